@@ -1,0 +1,33 @@
+/* Turns a tile's cells into small whole numbers, its codes, in the same order as the cells. */
+#pragma once
+
+#include "base/bytes.h"
+#include "kernels/kernels.h"
+
+enum { MOST_DICTIONARY_CODES = 4096 };
+
+typedef struct {
+    value_map map;
+    uint64_t top; /* the greatest code; the least is 0 */
+    bool inexact; /* some floats differ from the number that stands for them */
+} numbering;
+
+/* Replaces keys, of which `s` has the least and greatest, by their codes. If `exact`, no float is rounded. */
+numbering number_keys(k2r_type type, const summary *s, bool exact, uint64_t *keys, size_t count);
+
+/* If the codes are few and far apart, replaces them by their ranks in `dictionary`, which `n` then borrows. */
+bool number_by_rank(numbering *n, uint64_t dictionary[MOST_DICTIONARY_CODES], uint64_t *codes, size_t count);
+
+ALWAYS_INLINE int64_t code_key(k2r_type type, const value_map *map, uint64_t code) {
+    int64_t n = (int64_t)((uint64_t)map->base + map->step * (map->dictionary ? map->dictionary[code] : code));
+    return map->divisor ? key_of(type, (double)n / map->divisor) : n;
+}
+
+/* The three lowest bits of a tile's flags. */
+enum { NUMBERING_DIVISOR = 1, NUMBERING_STEP = 2, NUMBERING_DICTIONARY = 4 };
+
+int numbering_flags(const numbering *n);
+void numbering_write(buffer *out, const numbering *n);
+/* The caller frees `*dictionary`, even on failure. */
+k2r_status numbering_read(task *t, cursor *c, int flags, k2r_type type, const summary *s, numbering *n,
+                          uint64_t **dictionary);

@@ -1,0 +1,67 @@
+/* One tile of up to 256 x 256 cells, to bytes and back.
+ *
+ * The bytes are relative to the tile's summary, which the directory keeps. A tile whose cells are all the same needs
+ * none. Whatever the codes do not give back (the odd float that is not a decimal, values under a mask) is in a second,
+ * nested tile of corrections, so every bit survives. */
+#pragma once
+
+#include "codec/encoding.h"
+#include "codec/numbering.h"
+
+/* A tile's flags, after the numbering's. The encoding is in the bits from TILE_ENCODING up. */
+enum { TILE_OWN_FILL = 8, TILE_CORRECTED = 16, TILE_ENCODING = 32 };
+
+typedef struct {
+    k2r_type type;
+    int w, h;
+} tile_shape;
+
+typedef struct tile {
+    cache_item item;
+    tile_shape shape;
+    summary summary;
+    numbering numbering;
+    uint64_t *dictionary;
+    structure *structure; /* NULL if the summary tells the codes */
+    bool has_own_fill;    /* else invalid cells hold whatever the reader fills them with */
+    int64_t fill;
+    struct tile *corrections, *snapshot;
+    size_t size, structure_size; /* of all its bytes, and of the last ones, which the encoding wrote */
+    uint8_t bytes[];
+} tile;
+
+static inline void tile_release(tile **t) {
+    cache_release(take(t));
+}
+#define SCOPED_TILE SCOPED(tile_release)
+
+/* A tile with one reference and room for `size` bytes, which the caller fills before tile_open. NULL without memory. */
+tile *tile_allocate(tile_shape shape, const summary *s, size_t size);
+/* A log takes its own reference to `snapshot`. */
+k2r_status tile_open(task *t, tile *self, tile *snapshot);
+
+/* Areas count from the tile's corner. */
+bounds tile_bounds(const tile *self, area a);
+k2r_status tile_read(task *t, const tile *self, area a, int64_t fill, cells out);
+
+/* Whether these bytes mean the same with another fill, or with a constant added to an integer summary. */
+bool tile_bytes_are_relative(const uint8_t *bytes, size_t size);
+
+enum { MOST_LOGS = 2 };
+
+typedef struct {
+    tile_shape shape;
+    cells cells; /* with a stride of TILE_SIDE and room for as many rows; the margin is overwritten */
+    int64_t fill;
+    encoding_choice encoding;
+    const tile *snapshots[MOST_LOGS]; /* to write logs against; any may be NULL */
+} tile_input;
+
+/* The caller frees the buffers. A log that could not be written is empty. */
+typedef struct {
+    summary summary;
+    buffer snapshot, logs[MOST_LOGS];
+} tile_output;
+
+k2r_status tile_encode(task *t, const tile_input *in, tile_output *out);
+void tile_output_free(tile_output *out);

@@ -1,0 +1,207 @@
+#include "codec/tile.h"
+
+/* A tile on its way from cells to bytes. */
+typedef struct {
+    const tile_input *in;
+    summary summary;
+    bool has_invalid, fills_differ;
+    int64_t fill; /* the first invalid cell's key */
+
+    /* `codes` holds 256 for each leaf that varies and one for each that does not. They begin as keys. */
+    struct leaf_place {
+        int32_t first, count;
+        int32_t lo_at, hi_at;
+    } places[LEAVES_ACROSS][LEAVES_ACROSS];
+    size_t code_count;
+    code_grid grid;
+    numbering numbering;
+    uint64_t dictionary[MOST_DICTIONARY_CODES];
+    uint64_t codes[TILE_CELLS];
+} draft;
+
+static void note_invalid(draft *d, int64_t key) {
+    if (!d->has_invalid)
+        d->fill = key;
+    d->has_invalid = true;
+    d->fills_differ |= key != d->fill;
+}
+
+/* Leaves are read whole, so the cells past the tile's edge must be defined. */
+static void clear_margin(const tile_input *in) {
+    int w = in->shape.w, h = in->shape.h, padded_w = (int)round_up(w, LEAF_SIDE);
+    if (w < padded_w)
+        cells_fill(cells_at(in->cells, w, 0), padded_w - w, h, 0, false);
+    if (h % LEAF_SIDE)
+        cells_fill(cells_at(in->cells, 0, h), padded_w, LEAF_SIDE - h % LEAF_SIDE, 0, false);
+}
+
+static summary survey_varied_leaf(draft *d, cells c, const leaf_mask *extent, leaf_mask *valid) {
+    int64_t *keys = (int64_t *)d->codes + d->code_count;
+    alignas(64) uint64_t values[LEAF_CELLS];
+    uint8_t flags[LEAF_CELLS];
+    cells packed = {c.type, values, flags, LEAF_SIDE};
+    cells_copy(packed, c, LEAF_SIDE, LEAF_SIDE, 0);
+    summary s = kernels()->summarise(packed, LEAF_CELLS);
+    kernels()->leaf_to_keys(packed, keys, valid);
+    for (int i = 0; s.count < LEAF_CELLS && i < LEAF_CELLS; i++) {
+        if (flags[i])
+            continue;
+        if (leaf_mask_has(extent, i))
+            note_invalid(d, keys[i]);
+        keys[i] = s.lo;
+    }
+    return s;
+}
+
+static int32_t index_of(const uint64_t *keys, int64_t key) {
+    int32_t i = 0;
+    while ((int64_t)keys[i] != key)
+        i++;
+    return i;
+}
+
+static void survey_leaf(draft *d, int column, int row) {
+    cells c = cells_at(d->in->cells, (int64_t)column * LEAF_SIDE, (int64_t)row * LEAF_SIDE);
+    struct grid_leaf *l = &d->grid.leaves[row][column];
+    leaf_mask extent = leaf_extent(&d->grid.shape, column, row);
+    summary s;
+    if (leaf_mask_is_full(&extent) && kernels()->leaf_is_uniform(c)) {
+        int64_t key = key_load(c.type, c.values, 0);
+        s = summary_uniform(c.type, key, *c.valid ? LEAF_CELLS : 0);
+        l->valid = *c.valid ? extent : (leaf_mask){{0}};
+        if (!*c.valid)
+            note_invalid(d, key);
+    } else {
+        s = survey_varied_leaf(d, c, &extent, &l->valid);
+    }
+    summary_add(c.type, &d->summary, &s);
+    l->bounds.valid = !s.count ? NONE_VALID : leaf_mask_equals(&l->valid, &extent) ? ALL_VALID : SOME_VALID;
+
+    uint64_t *keys = d->codes + d->code_count;
+    if (s.lo == s.hi)
+        keys[0] = (uint64_t)s.lo;
+    int32_t count = !s.count ? 0 : s.lo == s.hi ? 1 : LEAF_CELLS;
+    d->places[row][column] =
+        (struct leaf_place){(int32_t)d->code_count, count, index_of(keys, s.lo), index_of(keys, s.hi)};
+    d->code_count += count;
+}
+
+static void survey(draft *d, const tile_input *in) {
+    d->in = in;
+    d->summary = (summary){0};
+    d->has_invalid = d->fills_differ = false;
+    d->code_count = 0;
+    d->grid.shape = (grid_shape){.w = in->shape.w, .h = in->shape.h};
+    for (int row = 0; row * LEAF_SIDE < in->shape.h; row++)
+        for (int column = 0; column * LEAF_SIDE < in->shape.w; column++)
+            survey_leaf(d, column, row);
+}
+
+/* Brings the grid up to date with the numbering. */
+static void lay_out_grid(draft *d) {
+    grid_shape *shape = &d->grid.shape;
+    shape->root = NO_CODES;
+    for (int row = 0; row * LEAF_SIDE < shape->h; row++)
+        for (int column = 0; column * LEAF_SIDE < shape->w; column++) {
+            struct grid_leaf *l = &d->grid.leaves[row][column];
+            const struct leaf_place *place = &d->places[row][column];
+            const uint64_t *codes = d->codes + place->first;
+            l->bounds =
+                place->count ? (code_bounds){codes[place->lo_at], codes[place->hi_at], l->bounds.valid} : NODATA_CODES;
+            l->codes = l->bounds.lo < l->bounds.hi ? codes : NULL;
+            shape->root = codes_union(shape->root, l->bounds);
+        }
+}
+
+static k2r_status write_corrections(task *t, const draft *d, buffer *out) {
+    const tile_input *in = d->in;
+    SCOPED_CELLS cells changes = cells_allocate(K2R_INT64, TILE_SIDE, TILE_SIDE);
+    if (!changes.values)
+        return FAIL_MEMORY(t);
+    for (int y = 0; y < in->shape.h; y++)
+        for (int x = 0; x < in->shape.w; x++) {
+            const struct grid_leaf *l = &d->grid.leaves[y / LEAF_SIDE][x / LEAF_SIDE];
+            int i = y * TILE_SIDE + x, cell = y % LEAF_SIDE * LEAF_SIDE + x % LEAF_SIDE;
+            int64_t coded = in->cells.valid[i]
+                                ? code_key(in->shape.type, &d->numbering.map, l->codes ? l->codes[cell] : l->bounds.lo)
+                                : d->fill;
+            ((uint64_t *)changes.values)[i] = (uint64_t)key_load(in->shape.type, in->cells.values, i) - (uint64_t)coded;
+            changes.valid[i] = 1;
+        }
+    SCOPED(tile_output_free) tile_output nested = {0};
+    TRY(tile_encode(t, &(tile_input){.shape = {K2R_INT64, in->shape.w, in->shape.h}, .cells = changes}, &nested));
+    put_varint(out, zigzag(nested.summary.lo));
+    put_varint(out, (uint64_t)nested.summary.hi - (uint64_t)nested.summary.lo);
+    put_blob(out, nested.snapshot.data, nested.snapshot.size);
+    return K2R_OK;
+}
+
+/* All that comes before the structure. */
+static k2r_status write_header(task *t, const draft *d, buffer *out) {
+    bool corrected = d->numbering.inexact || d->fills_differ;
+    bool own_fill = d->has_invalid && (d->fills_differ || d->fill != d->in->fill);
+    put_fixed(out, numbering_flags(&d->numbering) | (own_fill ? TILE_OWN_FILL : 0) | (corrected ? TILE_CORRECTED : 0),
+              1);
+    numbering_write(out, &d->numbering);
+    if (own_fill)
+        put_varint(out, zigzag(d->fill));
+    if (corrected)
+        TRY(write_corrections(t, d, out));
+    return buffer_status(t, out);
+}
+
+/* Writes the tile in one encoding, and keeps it in `best` if it is the shortest yet. */
+static k2r_status try_encoding(task *t, const draft *d, const buffer *header, encoding_id id, const structure *snapshot,
+                               buffer *best) {
+    SCOPED_BUFFER buffer bytes = {0};
+    put_bytes(&bytes, header->data, header->size);
+    if (!codes_are_flat(d->grid.shape.root))
+        TRY(encodings[id]->encode(t, &d->grid, snapshot, &d->in->encoding, &bytes));
+    TRY(buffer_status(t, &bytes));
+    bytes.data[0] |= id * TILE_ENCODING;
+    if (!best->size || bytes.size < best->size)
+        buffer_swap(best, &bytes);
+    return K2R_OK;
+}
+
+static k2r_status try_numbering(task *t, draft *d, tile_output *out) {
+    lay_out_grid(d);
+    SCOPED_BUFFER buffer header = {0};
+    TRY(write_header(t, d, &header));
+    bool flat = codes_are_flat(d->grid.shape.root);
+    if (flat && header.data[0] == 0)
+        return K2R_OK;
+    for (encoding_id id = 0; id < ENCODING_COUNT; id++) {
+        if (d->in->encoding.id != id && d->in->encoding.id != ENCODING_SMALLEST)
+            continue;
+        TRY(try_encoding(t, d, &header, id, NULL, &out->snapshot));
+        for (int i = 0; i < MOST_LOGS && !flat && encodings[id]->has_logs; i++) {
+            const structure *snapshot = d->in->snapshots[i] ? d->in->snapshots[i]->structure : NULL;
+            if (snapshot && snapshot->encoding == encodings[id])
+                TRY(try_encoding(t, d, &header, id, snapshot, &out->logs[i]));
+        }
+    }
+    return K2R_OK;
+}
+
+k2r_status tile_encode(task *t, const tile_input *in, tile_output *out) {
+    SCOPED_MEMORY draft *d = malloc(sizeof *d);
+    if (!d)
+        return FAIL_MEMORY(t);
+    clear_margin(in);
+    survey(d, in);
+    out->summary = d->summary;
+    d->numbering = number_keys(in->shape.type, &d->summary, false, d->codes, d->code_count);
+    TRY(try_numbering(t, d, out));
+    if (d->numbering.inexact) { /* a dictionary of the floats themselves needs no corrections */
+        survey(d, in);
+        d->numbering = number_keys(in->shape.type, &d->summary, true, d->codes, d->code_count);
+    }
+    return number_by_rank(&d->numbering, d->dictionary, d->codes, d->code_count) ? try_numbering(t, d, out) : K2R_OK;
+}
+
+void tile_output_free(tile_output *out) {
+    buffer_free(&out->snapshot);
+    for (int i = 0; i < MOST_LOGS; i++)
+        buffer_free(&out->logs[i]);
+}

@@ -1,0 +1,12 @@
+/* Every kernel, to be compiled with the including file's instruction set. */
+#pragma once
+
+#include "kernels/cell_loops.h"
+#include "kernels/leaf_coder.h"
+#include "kernels/operator_loops.h"
+
+#define KERNEL_SET(name)                                                                                               \
+    {                                                                                                                  \
+        name, encode_leaf, decode_leaf, leaf_to_cells, leaf_is_uniform, leaf_to_keys, summarise, to_physical,          \
+            from_doubles, keep_range, mark_valid, repeat, apply                                                        \
+    }

@@ -1,0 +1,288 @@
+/* Loops over cells of any type. Each is written for a type that is a constant, and FOR_CONSTANT_TYPE makes the ten
+ * copies. */
+#pragma once
+
+#include "kernels/rows.h"
+
+#define TYPE_CASE(type, loop, ...)                                                                                     \
+    case type:                                                                                                         \
+        loop(type, __VA_ARGS__);                                                                                       \
+        break;
+#define FOR_CONSTANT_TYPE(type, ...)                                                                                   \
+    switch (type) {                                                                                                    \
+        TYPE_CASE(K2R_UINT8, __VA_ARGS__)                                                                              \
+        TYPE_CASE(K2R_INT8, __VA_ARGS__) TYPE_CASE(K2R_UINT16, __VA_ARGS__) TYPE_CASE(K2R_INT16, __VA_ARGS__)          \
+            TYPE_CASE(K2R_UINT32, __VA_ARGS__) TYPE_CASE(K2R_INT32, __VA_ARGS__) TYPE_CASE(K2R_UINT64, __VA_ARGS__)    \
+                TYPE_CASE(K2R_INT64, __VA_ARGS__) TYPE_CASE(K2R_FLOAT32, __VA_ARGS__)                                  \
+                    TYPE_CASE(K2R_FLOAT64, __VA_ARGS__)                                                                \
+    }
+
+/* Exact below 2^51, and a vector operation on every instruction set, which the plain conversion is not. */
+ALWAYS_INLINE double small_integer_to_double(int64_t n) {
+    uint64_t bits = (uint64_t)n + UINT64_C(0x4338000000000000);
+    double shifted;
+    memcpy(&shifted, &bits, sizeof shifted);
+    return shifted - 0x1.8p52;
+}
+
+ALWAYS_INLINE double cell_value(k2r_type type, const void *values, int64_t i) {
+    switch (type) {
+#define CASE(type, ctype)                                                                                              \
+    case type: return (double)((const ctype *)values)[i];
+        EACH_TYPE(CASE)
+#undef CASE
+    }
+    return 0;
+}
+
+ALWAYS_INLINE void short_codes_to_cells(k2r_type type, const uint16_t *restrict codes, int64_t first,
+                                        uint8_t *restrict rows, int64_t stride) {
+#pragma GCC unroll 4
+    for (int y = 0; y < LEAF_SIDE; y++)
+        ROW_LOOP
+            key_store(type, rows + y * stride * type_size(type), x,
+                      (int64_t)((uint64_t)first + codes[y * LEAF_SIDE + x]));
+}
+
+ALWAYS_INLINE void numbers_to_cells(k2r_type type, const uint64_t *restrict numbers, double divisor,
+                                    uint8_t *restrict rows, int64_t stride) {
+    for (int y = 0; y < LEAF_SIDE; y++, numbers += LEAF_SIDE, rows += stride * type_size(type)) {
+        if (type == K2R_FLOAT32 && divisor)
+            ROW_LOOP ((float *)rows)
+                [x] = (float)(small_integer_to_double((int64_t)numbers[x]) / divisor);
+        else if (type == K2R_FLOAT64 && divisor)
+            ROW_LOOP ((double *)rows)
+                [x] = small_integer_to_double((int64_t)numbers[x]) / divisor;
+        else
+            ROW_LOOP
+                key_store(type, rows, x, (int64_t)numbers[x]);
+    }
+}
+
+ALWAYS_INLINE void fill_invalid(k2r_type type, const leaf_mask *valid, int64_t fill, uint8_t *restrict rows,
+                                int64_t stride) {
+    for (int y = 0; y < LEAF_SIDE; y++, rows += stride * type_size(type)) {
+        uint16_t row = valid->rows[y];
+        ROW_LOOP
+            key_store(type, rows, x, row & COLUMN_BITS[x] ? key_load(type, rows, x) : fill);
+    }
+}
+
+static void leaf_to_cells(const leaf *l, uint64_t lo, const value_map *map, int64_t fill, cells out) {
+    if (l->lane_bits == 16 && map->step == 1 && !map->divisor && !map->dictionary) {
+        FOR_CONSTANT_TYPE(out.type, short_codes_to_cells, l->u16, (int64_t)((uint64_t)map->base + lo), out.values,
+                          out.stride)
+    } else {
+        alignas(64) uint64_t numbers[LEAF_CELLS];
+        if (l->lane_bits == 16)
+            for (int i = 0; i < LEAF_CELLS; i++)
+                numbers[i] = lo + l->u16[i];
+        else if (l->lane_bits == 32)
+            for (int i = 0; i < LEAF_CELLS; i++)
+                numbers[i] = lo + l->u32[i];
+        else
+            for (int i = 0; i < LEAF_CELLS; i++)
+                numbers[i] = lo + l->u64[i];
+        const uint64_t *dictionary = map->dictionary, step = map->step, base = (uint64_t)map->base;
+        if (dictionary)
+            for (int i = 0; i < LEAF_CELLS; i++)
+                numbers[i] = dictionary[numbers[i]];
+        if (step != 1)
+            for (int i = 0; i < LEAF_CELLS; i++)
+                numbers[i] *= step;
+        for (int i = 0; i < LEAF_CELLS; i++)
+            numbers[i] += base;
+        FOR_CONSTANT_TYPE(out.type, numbers_to_cells, numbers, map->divisor, out.values, out.stride)
+    }
+    if (!leaf_mask_is_full(&l->valid))
+        FOR_CONSTANT_TYPE(out.type, fill_invalid, &l->valid, fill, out.values, out.stride)
+    for (int y = 0; out.valid && y < LEAF_SIDE; y++) {
+        uint16_t row = l->valid.rows[y];
+        uint8_t *flags = out.valid + y * out.stride;
+        if (row == UINT16_MAX)
+            memset(flags, 1, LEAF_SIDE);
+        else
+            ROW_LOOP
+                flags[x] = (row & COLUMN_BITS[x]) != 0;
+    }
+}
+
+ALWAYS_INLINE bool rows_are_uniform(const uint8_t *rows, int64_t stride, int size) {
+    uint64_t pattern = load64(rows) & low_bits(8 * size), differences = 0;
+    for (int bits = 8 * size; bits < 64; bits *= 2)
+        pattern |= pattern << bits;
+    for (int y = 0; y < LEAF_SIDE; y++)
+        for (int at = 0; at < LEAF_SIDE * size; at += 8)
+            differences |= load64(rows + y * stride * size + at) ^ pattern;
+    return !differences;
+}
+
+static bool leaf_is_uniform(cells c) {
+    int size = type_size(c.type);
+    bool same = size == 1   ? rows_are_uniform(c.values, c.stride, 1)
+                : size == 2 ? rows_are_uniform(c.values, c.stride, 2)
+                : size == 4 ? rows_are_uniform(c.values, c.stride, 4)
+                            : rows_are_uniform(c.values, c.stride, 8);
+    return same && rows_are_uniform(c.valid, c.stride, 1);
+}
+
+ALWAYS_INLINE void load_keys(k2r_type type, const uint8_t *restrict rows, int64_t stride, int64_t *restrict keys) {
+    for (int y = 0; y < LEAF_SIDE; y++)
+        ROW_LOOP
+            keys[y * LEAF_SIDE + x] = key_load(type, rows + y * stride * type_size(type), x);
+}
+
+static void leaf_to_keys(cells c, int64_t *keys, leaf_mask *valid) {
+    FOR_CONSTANT_TYPE(c.type, load_keys, c.values, c.stride, keys)
+    for (int y = 0; y < LEAF_SIDE; y++)
+        valid->rows[y] = (uint16_t)bytes_above(c.valid + y * c.stride, 0);
+}
+
+/* Up to 16 bits, integers alone give exact sums. */
+ALWAYS_INLINE void summarise_short(k2r_type type, const void *values, const uint8_t *valid, int64_t count, summary *s) {
+    int64_t least = type_is_signed(type) ? -(1 << (8 * type_size(type) - 1)) : 0;
+    uint16_t lo = UINT16_MAX, hi = 0;
+    uint32_t n = 0, sum = 0, high_squares = 0, low_squares = 0;
+    for (int64_t i = 0; i < count; i++) {
+        uint16_t keep = (uint16_t)-valid[i], value = (uint16_t)(key_load(type, values, i) - least) & keep;
+        lo = MIN(lo, (uint16_t)(value | (uint16_t)~keep));
+        hi = MAX(hi, value);
+        n += valid[i];
+        sum += value;
+        high_squares += (uint16_t)((uint32_t)value * value >> 16);
+        low_squares += (uint16_t)((uint32_t)value * value);
+    }
+    if (!n)
+        return;
+    uint64_t sum_of_squares = ((uint64_t)high_squares << 16) + low_squares;
+    *s = (summary){.count = n, .lo = lo + least, .hi = hi + least, .excess = sum - (uint64_t)lo * n};
+    s->squares = (double)(sum_of_squares * n - (uint64_t)sum * sum) / n;
+}
+
+/* Floating-point sums go into a fixed number of lanes, so that every instruction set rounds alike. */
+enum { SUM_LANES = 16 };
+
+ALWAYS_INLINE double sum_deviations(k2r_type type, const void *values, const uint8_t *valid, int64_t count, int64_t lo,
+                                    double centre, bool squared) {
+    double lanes[SUM_LANES] = {0}, total = 0;
+    int64_t i = 0;
+#define ADD_DEVIATION(at, lane)                                                                                        \
+    {                                                                                                                  \
+        double d = (type_is_float(type) ? cell_value(type, values, at)                                                 \
+                                        : (double)((uint64_t)key_load(type, values, at) - (uint64_t)lo)) -             \
+                   centre;                                                                                             \
+        d = valid[at] ? d : 0;                                                                                         \
+        lanes[lane] += squared ? d * d : d;                                                                            \
+    }
+    for (; i + SUM_LANES <= count; i += SUM_LANES)
+        ROW_LOOP
+            ADD_DEVIATION(i + x, x)
+    for (; i < count; i++)
+        ADD_DEVIATION(i, 0)
+#undef ADD_DEVIATION
+    for (int lane = 0; lane < SUM_LANES; lane++)
+        total += lanes[lane];
+    return total;
+}
+
+ALWAYS_INLINE void summarise_as(k2r_type type, const void *values, const uint8_t *valid, int64_t count, summary *s) {
+    if (type_size(type) <= 2) {
+        summarise_short(type, values, valid, count, s);
+        return;
+    }
+    int64_t lo = INT64_MAX, hi = INT64_MIN, n = 0;
+    for (int64_t i = 0; i < count; i++) {
+        int64_t key = key_load(type, values, i), keep = -(int64_t)valid[i];
+        lo = MIN(lo, (key & keep) | (INT64_MAX & ~keep));
+        hi = MAX(hi, (key & keep) | (INT64_MIN & ~keep));
+        n += valid[i];
+    }
+    *s = summary_uniform(type, lo, n);
+    if (!n || lo == hi)
+        return;
+    s->hi = hi;
+    double mean;
+    if (type_is_float(type)) {
+        s->sum = sum_deviations(type, values, valid, count, lo, 0, false);
+        mean = s->sum / (double)n;
+    } else {
+        uint64_t low = 0, high = 0;
+        for (int64_t i = 0; i < count; i++) {
+            uint64_t excess = ((uint64_t)key_load(type, values, i) - (uint64_t)lo) & -(uint64_t)valid[i];
+            low += excess & UINT32_MAX;
+            high += excess >> 32;
+        }
+        s->excess = ((uint128)high << 32) + low;
+        mean = ((double)high * 0x1p32 + (double)low) / (double)n;
+    }
+    s->squares = sum_deviations(type, values, valid, count, lo, mean, true);
+}
+
+static summary summarise(cells c, int64_t count) {
+    summary s = {0};
+    FOR_CONSTANT_TYPE(c.type, summarise_as, c.values, c.valid, count, &s)
+    return s;
+}
+
+ALWAYS_INLINE void load_doubles(k2r_type type, const void *restrict values, const uint8_t *restrict valid,
+                                int64_t count, double *restrict out) {
+    for (int64_t i = 0; i < count; i++) {
+        double value = cell_value(type, values, i);
+        out[i] = valid[i] ? value : NAN;
+    }
+}
+
+static void to_physical(cells c, int64_t count, scaling s, double *out) {
+    FOR_CONSTANT_TYPE(c.type, load_doubles, c.values, c.valid, count, out)
+    if (!scaling_is_none(s))
+        for (int64_t i = 0; i < count; i++)
+            out[i] = scaled(s, out[i]);
+}
+
+ALWAYS_INLINE void store_doubles(k2r_type type, const double *restrict in, int64_t count, double fill,
+                                 void *restrict values, uint8_t *restrict valid) {
+    const double past = type == K2R_FLOAT32 ? 0x1.ffffffp127 : INFINITY; /* the least that rounds to infinity */
+    for (int64_t i = 0; i < count; i++) {
+        double value = fabs(in[i]) < past ? in[i] + 0.0 : fill; /* the sum turns -0 into 0 */
+        switch (type) {
+#define CASE(type, ctype)                                                                                              \
+    case type: ((ctype *)values)[i] = (ctype)value; break;
+            EACH_TYPE(CASE)
+#undef CASE
+        }
+    }
+    for (int64_t i = 0; valid && i < count; i++)
+        valid[i] = fabs(in[i]) < past;
+}
+
+static void from_doubles(const double *values, int64_t count, int64_t fill, cells out){
+    FOR_CONSTANT_TYPE(out.type, store_doubles, values, count, key_value(out.type, fill), out.values, out.valid)}
+
+ALWAYS_INLINE bool key_in(k2r_type type, int64_t key, int64_t lo, int64_t hi) {
+    if (type_size(type) <= 2 || type == K2R_FLOAT32)
+        return ((int32_t)key >= (int32_t)lo) & ((int32_t)key <= (int32_t)hi);
+    return (key >= lo) & (key <= hi);
+}
+
+ALWAYS_INLINE void keep_keys(k2r_type type, void *restrict values, uint8_t *restrict valid, int64_t count, int64_t lo,
+                             int64_t hi, int64_t fill) {
+    for (int64_t i = 0; i < count; i++) {
+        int64_t key = key_load(type, values, i);
+        valid[i] &= key_in(type, key, lo, hi);
+        key_store(type, values, i, valid[i] ? key : fill);
+    }
+}
+
+static void keep_range(cells c, int64_t count, int64_t lo, int64_t hi,
+                       int64_t fill){FOR_CONSTANT_TYPE(c.type, keep_keys, c.values, c.valid, count, lo, hi, fill)}
+
+ALWAYS_INLINE void mark_keys(k2r_type type, const void *restrict values, uint8_t *restrict valid, int64_t count,
+                             int64_t lo, int64_t hi) {
+    for (int64_t i = 0; i < count; i++)
+        valid[i] = !key_in(type, key_load(type, values, i), lo, hi) &
+                   !(type_is_float(type) && isnan(cell_value(type, values, i)));
+}
+
+static void mark_valid(cells c, int64_t count, int64_t lo, int64_t hi) {
+    FOR_CONSTANT_TYPE(c.type, mark_keys, c.values, c.valid, count, lo, hi)
+}

@@ -1,0 +1,36 @@
+#include <arm_neon.h>
+
+#include "kernels/rows.h"
+
+ALWAYS_INLINE void prefix_sums_16(uint16_t *row) {
+    uint16x8_t zero = vdupq_n_u16(0), carry = zero;
+    for (int x = 0; x < LEAF_SIDE; x += 8) {
+        uint16x8_t v = vld1q_u16(row + x);
+        v = vaddq_u16(v, vextq_u16(zero, v, 7));
+        v = vaddq_u16(v, vextq_u16(zero, v, 6));
+        v = vaddq_u16(vaddq_u16(v, vextq_u16(zero, v, 4)), carry);
+        vst1q_u16(row + x, v);
+        carry = vdupq_laneq_u16(v, 7);
+    }
+}
+
+ALWAYS_INLINE void prefix_sums_32(uint32_t *row) {
+    uint32x4_t zero = vdupq_n_u32(0), carry = zero;
+    for (int x = 0; x < LEAF_SIDE; x += 4) {
+        uint32x4_t v = vld1q_u32(row + x);
+        v = vaddq_u32(v, vextq_u32(zero, v, 3));
+        v = vaddq_u32(vaddq_u32(v, vextq_u32(zero, v, 2)), carry);
+        vst1q_u32(row + x, v);
+        carry = vdupq_laneq_u32(v, 3);
+    }
+}
+
+ALWAYS_INLINE unsigned bytes_above(const uint8_t *bytes, int limit) {
+    uint8x16_t weights = vreinterpretq_u8_u64(vdupq_n_u64(UINT64_C(0x8040201008040201)));
+    uint8x16_t bits = vandq_u8(vcgtq_u8(vld1q_u8(bytes), vdupq_n_u8((uint8_t)limit)), weights);
+    return vaddv_u8(vget_low_u8(bits)) | (unsigned)vaddv_u8(vget_high_u8(bits)) << 8;
+}
+
+#include "kernels/all.h"
+
+const kernel_set neon_kernels = KERNEL_SET("neon");

@@ -1,0 +1,395 @@
+/* Predicted leaves, in lanes of LANE_BITS bits. Included once for each width. Arithmetic wraps at that width, so any
+ * leaf whose range fits a lane can be coded in it. */
+#include "kernels/leaf_modes.h"
+
+#define LANE_PASTE(a, bits, b) a##bits##b
+#define LANE_JOIN(a, bits, b) LANE_PASTE(a, bits, b)
+#define lane LANE_JOIN(uint, LANE_BITS, _t)
+#define signed_lane LANE_JOIN(int, LANE_BITS, _t)
+#define LANED(name) LANE_JOIN(name##_, LANE_BITS, )
+
+ALWAYS_INLINE lane LANED(zigzag)(lane difference) {
+    return (lane)(difference << 1) ^ (lane)((signed_lane)difference >> (LANE_BITS - 1));
+}
+
+/* About the mean of log2(1 + number), in 256ths, times the count: a float's bits are nearly its logarithm. */
+static int LANED(log_sum)(const lane *numbers, int count) {
+    int sum = 0;
+    for (int i = 0; i < count; i++) {
+        float number = LANE_BITS == 16   ? (float)(int32_t)numbers[i]
+                       : LANE_BITS == 32 ? (float)(uint32_t)numbers[i]
+                                         : (float)numbers[i];
+        sum += (float_bits(number + 1) >> 15) - (127 << 8);
+    }
+    return sum;
+}
+
+static int LANED(golomb_bits)(const lane *numbers, int count, golomb code) {
+    int bits = count * (code.low + 1);
+    for (int i = 0; i < count; i++) {
+        lane high = numbers[i] >> code.low;
+        int32_t q = (int32_t)MIN(high, (lane)(LANE_BITS == 16 ? UINT16_MAX : INT32_MAX / 2));
+        int32_t extra = (float_bits((float)MAX(q - code.knee + 1, 1)) >> 23) - 127;
+        bits += MIN(q, code.knee) + 2 * extra;
+    }
+    return bits;
+}
+
+static priced_code LANED(choose_code)(const lane *numbers, int count, int log_sum, int most_low) {
+    lane all = 0;
+    for (int i = 0; i < count; i++)
+        all |= numbers[i];
+    priced_code best = {{bit_width(all), FIXED_WIDTH}, count * bit_width(all)};
+    if (all <= 1)
+        return best;
+    int guess = MIN((log_sum / count + 64) >> 8, MIN(most_low, LANE_BITS - 1));
+    /* Light tails like many low bits and a late knee, heavy tails the opposite. */
+    static const golomb tries[] = {{0, 7}, {-1, 7}, {0, 3}, {-1, 3}, {0, 1}, {-1, 1}};
+    for (size_t i = 0; i < COUNT_OF(tries); i++) {
+        golomb code = {guess + tries[i].low, tries[i].knee};
+        int bits = code.low < 0 ? best.bits : LANED(golomb_bits)(numbers, count, code);
+        if (bits < best.bits)
+            best = (priced_code){code, bits};
+    }
+    return best;
+}
+
+static priced_code LANED(choose_code_for)(const lane *numbers, int count, int most_low) {
+    return LANED(choose_code)(numbers, count, LANED(log_sum)(numbers, count), most_low);
+}
+
+/* For the three modes that look at neighbours. */
+ALWAYS_INLINE lane LANED(predict)(leaf_mode mode, const lane *codes, int i, lane anchor) {
+    if (i < LEAF_SIDE)
+        return i ? codes[i - 1] : anchor;
+    if (mode == MODE_UP || i % LEAF_SIDE == 0)
+        return codes[i - LEAF_SIDE];
+    return mode == MODE_LEFT ? codes[i - 1] : (lane)(codes[i - 1] + codes[i - LEAF_SIDE] - codes[i - LEAF_SIDE - 1]);
+}
+
+static void LANED(full_residuals)(leaf_mode mode, const lane *restrict codes, lane *restrict out) {
+    const int up = LEAF_SIDE;
+    if (mode == MODE_UP)
+        for (int i = up; i < LEAF_CELLS; i++)
+            out[i] = LANED(zigzag)(codes[i] - codes[i - up]);
+    else if (mode == MODE_LEFT)
+        for (int i = up; i < LEAF_CELLS; i++)
+            out[i] = LANED(zigzag)(codes[i] - codes[i - 1]);
+    else /* this reads codes[-1], for a cell that is set again below */
+        for (int i = up; i < LEAF_CELLS; i++)
+            out[i] = LANED(zigzag)(codes[i] - codes[i - 1] - codes[i - up] + codes[i - up - 1]);
+    for (int i = 0; i < LEAF_SIDE; i++)
+        out[i] = LANED(zigzag)(codes[i] - codes[i - 1]);
+    for (int i = up; i < LEAF_CELLS; i += up)
+        out[i] = LANED(zigzag)(codes[i] - codes[i - up]);
+    out[0] = 0;
+}
+
+/* Gives the residuals of the `count` valid cells, which `live` lists. An invalid cell takes the value predicted for
+ * it, so that the decoder can treat it as a residual of 0. */
+static void LANED(residuals)(leaf_mode mode, const lane *restrict codes, const lane *restrict live, int count,
+                             const leaf_mask *valid, lane anchor, lane *restrict out) {
+    if (mode == MODE_PLAIN) {
+        memcpy(out, live, count * sizeof(lane));
+    } else if (mode == MODE_LEVEL) {
+        for (int i = 0; i < count; i++)
+            out[i] = LANED(zigzag)(live[i] - anchor);
+    } else if (count == LEAF_CELLS) {
+        LANED(full_residuals)(mode, codes, out);
+    } else {
+        lane filled[LEAF_CELLS];
+        for (int i = 0, done = 0; done < count; i++) {
+            lane predicted = LANED(predict)(mode, filled, i, anchor);
+            bool is_valid = leaf_mask_has(valid, i);
+            filled[i] = is_valid ? codes[i] : predicted;
+            out[done] = LANED(zigzag)(filled[i] - predicted);
+            done += is_valid;
+        }
+    }
+}
+
+/* The median of five samples. */
+static lane LANED(typical)(const lane *live, int count) {
+    lane sorted[5];
+    for (int i = 0; i < 5; i++) {
+        int at = i;
+        lane sample = live[count * (2 * i + 1) / 10];
+        for (; at > 0 && sorted[at - 1] > sample; at--)
+            sorted[at] = sorted[at - 1];
+        sorted[at] = sample;
+    }
+    return sorted[2];
+}
+
+/* The low bits go down the columns: each column's 16 fields fill `width` 16-bit words, and a row of words is a
+ * vector. Fields wider than 16 bits are cut into pieces. */
+static void LANED(put_low_bits)(bit_writer *w, const lane *residuals, int low) {
+    if (!low)
+        return;
+    bits_put(w, 0, (int)(-w->position % 8));
+    for (int done = 0; done < low; done += 16) {
+        int width = MIN(16, low - done);
+        uint16_t words[LEAF_CELLS + LEAF_SIDE] = {0}, keep = (uint16_t)low_bits(width);
+        for (int y = 0; y < LEAF_SIDE; y++) {
+            uint16_t *word = words + y * width / 16 * LEAF_SIDE;
+            ROW_LOOP {
+                uint32_t field = (uint32_t)((uint16_t)(residuals[y * LEAF_SIDE + x] >> done) & keep) << y * width % 16;
+                word[x] |= (uint16_t)field;
+                word[LEAF_SIDE + x] |= (uint16_t)(field >> 16);
+            }
+        }
+        memcpy(w->data + w->position / 8, words, (size_t)width * LEAF_CELLS / 8);
+        w->position += (size_t)width * LEAF_CELLS;
+    }
+}
+
+/* With a constant width, every shift in here is a constant. */
+ALWAYS_INLINE void LANED(add_fields)(const uint8_t *restrict bytes, int width, int done, lane *restrict residuals) {
+#pragma GCC unroll 16
+    for (int y = 0; y < LEAF_SIDE; y++) {
+        const uint8_t *words = bytes + y * width / 16 * 2 * LEAF_SIDE;
+        int shift = y * width % 16;
+        ROW_LOOP {
+            uint16_t first, second = 0;
+            memcpy(&first, words + 2 * x, 2);
+            if (shift + width > 16)
+                memcpy(&second, words + 2 * (LEAF_SIDE + x), 2);
+            uint16_t field =
+                (uint16_t)(first >> shift | (uint16_t)(second << (16 - shift))) & (uint16_t)low_bits(width);
+            lane *residual = &residuals[y * LEAF_SIDE + x];
+            *residual = LANE_BITS == 16 ? (lane)(*residual << width) | field : *residual | (lane)field << done;
+        }
+    }
+}
+
+static void LANED(get_low_bits)(bit_reader *r, int low, lane *residuals) {
+    if (!low)
+        return;
+    const uint8_t *bytes = r->data + MIN(r->position + 7, r->end) / 8;
+    r->position = (r->position + 7) / 8 * 8 + (size_t)low * LEAF_CELLS;
+    if (bits_overran(r))
+        return;
+    if (LANE_BITS > 16 && low < LANE_BITS) /* 16-bit lanes have one piece, and shift as they add it */
+        for (int i = 0; i < LEAF_CELLS; i++)
+            residuals[i] <<= low;
+    for (int done = 0; done < low; done += 16, bytes += 2 * LEAF_CELLS) {
+#define WIDTH(n)                                                                                                       \
+    case n: LANED(add_fields)(bytes, n, done, residuals); break;
+        switch (LANE_BITS == 64 ? 0 : MIN(16, low - done)) { /* the widest lanes are too rare to earn 16 copies */
+        default:
+            LANED(add_fields)(bytes, MIN(16, low - done), done, residuals);
+            break;
+            WIDTH(1)
+            WIDTH(2) WIDTH(3) WIDTH(4) WIDTH(5) WIDTH(6) WIDTH(7) WIDTH(8) WIDTH(9) WIDTH(10) WIDTH(11) WIDTH(12)
+                WIDTH(13) WIDTH(14) WIDTH(15) WIDTH(16)
+        }
+#undef WIDTH
+    }
+}
+
+/* A full leaf keeps the three parts of its codes apart, so that each decodes in vectors. */
+static void LANED(put_full)(bit_writer *writer, const lane *residuals, golomb code) {
+    bit_writer w = *writer;
+    if (code.knee != FIXED_WIDTH) {
+        uint8_t symbols[LEAF_CELLS], outliers[LEAF_CELLS];
+        for (int i = 0; i < LEAF_CELLS; i++)
+            symbols[i] = (uint8_t)MIN((lane)(residuals[i] >> code.low), (lane)(code.knee + 1));
+        int outlier_count = 0;
+        for (int row = 0; row < LEAF_CELLS; row += LEAF_SIDE)
+            for (unsigned past = bytes_above(symbols + row, code.knee); past; past &= past - 1)
+                outliers[outlier_count++] = (uint8_t)(row + __builtin_ctz(past));
+        for (int i = 0; i < outlier_count; i++)
+            symbols[outliers[i]] = (uint8_t)golomb_symbol(code.knee, residuals[outliers[i]] >> code.low);
+        for (const uint8_t *s = symbols; s < symbols + LEAF_CELLS; s += 4) {
+            int a = s[0], b = a + s[1] + 1, c = b + s[2] + 1, d = c + s[3] + 1;
+            if (d < 56)
+                bits_put_short(&w, UINT64_C(1) << a | UINT64_C(1) << b | UINT64_C(1) << c | UINT64_C(1) << d, d + 1);
+            else
+                for (int i = 0; i < 4; i++)
+                    bits_put_unary(&w, s[i]);
+        }
+        for (int i = 0; i < outlier_count; i++)
+            golomb_put_extra(&w, code.knee, symbols[outliers[i]], residuals[outliers[i]] >> code.low);
+    }
+    *writer = w;
+    LANED(put_low_bits)(writer, residuals, code.low);
+}
+
+static void LANED(get_full)(bit_reader *reader, golomb code, lane *restrict residuals) {
+    if (code.knee == FIXED_WIDTH) {
+        memset(residuals, 0, LEAF_CELLS * sizeof(lane));
+    } else {
+        bit_reader r = *reader;
+        alignas(64) uint8_t symbols[LEAF_CELLS];
+        read_symbols(&r, symbols);
+        for (int i = 0; i < LEAF_CELLS; i++)
+            residuals[i] = symbols[i];
+        for (int first = 0; first < LEAF_CELLS; first += 64) {
+            uint64_t past = 0;
+            for (int i = 0; i < 64; i += LEAF_SIDE)
+                past |= (uint64_t)bytes_above(symbols + first + i, code.knee) << i;
+            for (; past; past &= past - 1) {
+                int i = first + __builtin_ctzll(past);
+                residuals[i] = (lane)golomb_get_extra(&r, code.knee, symbols[i]);
+            }
+        }
+        *reader = r;
+    }
+    LANED(get_low_bits)(reader, code.low, residuals);
+}
+
+static int LANED(most_low)(uint64_t range) {
+    return MIN(LANE_BITS, bit_width(range) + 2);
+}
+
+/* Writes the shorter of: every residual; or only those that are not 0, each after its distance from the last. */
+static void LANED(put_residuals)(bit_writer *w, const lane *residuals, int count, int log_sum, int most_low) {
+    priced_code dense = LANED(choose_code)(residuals, count, log_sum, most_low);
+    int nonzero = 0;
+    for (int i = 0; i < count; i++)
+        nonzero += residuals[i] != 0;
+    if (2 * nonzero < count + count / 4) {
+        uint16_t gaps[LEAF_CELLS] = {0};
+        lane rest[LEAF_CELLS] = {0};
+        for (int i = 0, found = 0, next = 0; found < nonzero; i++) {
+            gaps[found] = (uint16_t)(i - next);
+            rest[found] = residuals[i] - 1;
+            next = residuals[i] ? i + 1 : next;
+            found += residuals[i] != 0;
+        }
+        priced_code gap = choose_code_for_16(gaps, nonzero, MOST_GAP_BITS),
+                    value = LANED(choose_code_for)(rest, nonzero, most_low);
+        /* Sparse leaves decode cell by cell, so they must save something worth having. */
+        if (gap.code.low <= MOST_GAP_BITS && gap.bits + value.bits + 12 + nonzero / 4 < dense.bits) {
+            bits_put(w, 1, 1);
+            golomb_put_code(w, value.code, most_low);
+            golomb_put_code(w, gap.code, MOST_GAP_BITS);
+            golomb_put(w, EVENT_COUNT_CODE, nonzero);
+            for (int i = 0; i < nonzero; i++) {
+                golomb_put(w, gap.code, gaps[i]);
+                golomb_put(w, value.code, rest[i]);
+            }
+            return;
+        }
+    }
+    bits_put(w, 0, 1);
+    golomb_put_code(w, dense.code, most_low);
+    if (count == LEAF_CELLS)
+        LANED(put_full)(w, residuals, dense.code);
+    else
+        for (int i = 0; i < count; i++)
+            golomb_put(w, dense.code, residuals[i]);
+}
+
+/* Gives all 256 residuals, with 0 for invalid cells. */
+static void LANED(get_residuals)(bit_reader *reader, const leaf_mask *valid, int most_low, lane *residuals) {
+    bool sparse = bits_get_short(reader, 1), full = leaf_mask_is_full(valid);
+    golomb code = golomb_get_code(reader, most_low);
+    if (full && !sparse) {
+        LANED(get_full)(reader, code, residuals);
+        return;
+    }
+    bit_reader r = *reader;
+    uint8_t places[LEAF_CELLS + 8];
+    size_t count = 0;
+    for (int i = 0; i < LEAF_CELLS; i += 8) {
+        uint8_t byte = ((const uint8_t *)valid)[i / 8];
+        store64(places + count, set_bit_positions[byte] | UINT64_C(0x0101010101010101) * i);
+        count += __builtin_popcount(byte);
+    }
+    memset(residuals, 0, LEAF_CELLS * sizeof(lane));
+    if (sparse) {
+        golomb gap_code = golomb_get_code(&r, MOST_GAP_BITS);
+        for (uint64_t left = golomb_get(&r, EVENT_COUNT_CODE), next = 0; left; left--) {
+            uint64_t gap = golomb_get(&r, gap_code);
+            if (gap >= count - next) {
+                bits_fail(&r);
+                break;
+            }
+            next += gap + 1;
+            residuals[places[next - 1]] = (lane)(golomb_get(&r, code) + 1);
+        }
+    } else {
+        for (size_t i = 0; i < count; i++)
+            residuals[places[i]] = (lane)golomb_get(&r, code);
+    }
+    *reader = r;
+}
+
+static void LANED(encode_predicted)(bit_writer *w, const uint64_t *wide, const leaf_mask *valid, uint64_t range) {
+    alignas(64) lane room[LEAF_SIDE + LEAF_CELLS], gathered[LEAF_CELLS + 1], tried[2][LEAF_CELLS];
+    lane *codes = room + LEAF_SIDE, *live = codes;
+    codes[-1] = 0;
+    for (int i = 0; i < LEAF_CELLS; i++)
+        codes[i] = (lane)wide[i];
+    int count = LEAF_CELLS;
+    if (!leaf_mask_is_full(valid)) {
+        live = gathered;
+        count = 0;
+        for (int i = 0; i < LEAF_CELLS; i++) {
+            live[count] = codes[i];
+            count += leaf_mask_has(valid, i);
+        }
+    }
+
+    lane *best = tried[0], *next = tried[1], anchor = 0;
+    leaf_mode chosen = MODE_PLAIN;
+    int least = INT32_MAX, best_log_sum = 0;
+    for (leaf_mode mode = MODE_PLAIN; mode <= MODE_GRADIENT; mode++) {
+        lane start = mode == MODE_LEVEL ? LANED(typical)(live, count) : live[0];
+        LANED(residuals)(mode, codes, live, count, valid, start, next);
+        int log_sum = LANED(log_sum)(next, count), price = log_sum + (mode == MODE_PLAIN ? 0 : bit_width(range) << 7);
+        if (price >= least)
+            continue;
+        lane *spare = best;
+        best = next, next = spare;
+        least = price, best_log_sum = log_sum, chosen = mode, anchor = start;
+    }
+    bits_put(w, chosen, MODE_BITS);
+    if (chosen != MODE_PLAIN)
+        bits_put(w, anchor, bit_width(range));
+    LANED(put_residuals)(w, best, count, best_log_sum, LANED(most_low)(range));
+}
+
+static bool LANED(decode_predicted)(bit_reader *r, leaf_mode mode, const leaf_mask *valid, uint64_t range,
+                                    lane *restrict codes) {
+    lane anchor = mode == MODE_PLAIN ? 0 : (lane)bits_get(r, bit_width(range));
+    LANED(get_residuals)(r, valid, LANED(most_low)(range), codes);
+    if (mode != MODE_PLAIN) {
+        alignas(64) lane start[LEAF_SIDE];
+        for (int i = 0; i < LEAF_CELLS; i++)
+            codes[i] = (lane)(codes[i] >> 1) ^ (lane)(0 - (codes[i] & 1));
+        if (mode == MODE_LEFT)
+            for (int i = LEAF_SIDE; i < LEAF_CELLS; i += LEAF_SIDE)
+                codes[i] += codes[i - LEAF_SIDE];
+        int summed = mode == MODE_LEVEL ? 0 : mode == MODE_UP ? LEAF_SIDE : LEAF_CELLS;
+        for (int i = 0; i < summed; i += LEAF_SIDE)
+            LANED(prefix_sums)(codes + i);
+        ROW_LOOP
+            start[x] = anchor;
+        if (mode == MODE_UP || mode == MODE_GRADIENT) {
+#pragma GCC unroll 16
+            for (int i = 0; i < LEAF_CELLS; i += LEAF_SIDE)
+                ROW_LOOP
+                    codes[i + x] = start[x] += codes[i + x];
+        } else {
+            for (int i = 0; i < LEAF_CELLS; i++)
+                codes[i] += anchor;
+        }
+    }
+    if (!leaf_mask_is_full(valid))
+        for (int y = 0; y < LEAF_SIDE; y++) {
+            uint16_t row = valid->rows[y];
+            ROW_LOOP
+                codes[y * LEAF_SIDE + x] = row & COLUMN_BITS[x] ? codes[y * LEAF_SIDE + x] : 0;
+        }
+    lane top = 0;
+    for (int i = 0; i < LEAF_CELLS; i++)
+        top = MAX(top, codes[i]);
+    return top <= range;
+}
+
+#undef lane
+#undef signed_lane
+#undef LANED
+#undef LANE_BITS
