@@ -1,0 +1,47 @@
+/* The functions that look beyond one cell. Each is a Float64 view, which a program then takes as an operand. */
+#pragma once
+
+#include "algebra/interval.h"
+#include "view/view.h"
+
+typedef enum { STAT_MIN, STAT_MAX, STAT_SUM, STAT_MEAN, STAT_STDDEV, STAT_COUNT, STATISTIC_COUNT } statistic;
+extern const char *const statistic_names[STATISTIC_COUNT];
+
+/* Of the valid cells in a square; the first four statistics only. */
+k2r_status view_focal(task *t, view *source, statistic what, int radius, view **out);
+
+typedef enum { TERRAIN_SLOPE, TERRAIN_ASPECT, TERRAIN_HILLSHADE } terrain_measure;
+/* The sun's place, in degrees, matters to the hillshade only. */
+k2r_status view_terrain(task *t, view *source, terrain_measure what, double azimuth, double altitude, view **out);
+
+/* Gives each cell its zone's result. */
+k2r_status view_zonal(task *t, view *source, view *zones, statistic what, view **out);
+
+/* Of each cell's valid values through a series. */
+k2r_status view_reduce(task *t, view *series, statistic what, view **out);
+
+/* The source on another's grid, by nearest cell. */
+k2r_status view_align(task *t, view *source, view *model, view **out);
+
+/* What they share. */
+typedef struct {
+    view view;
+    band_info *bands;
+} computed_view;
+
+/* Allocates a view that starts with a computed_view and has the grid, bands and steps of `shape`. */
+k2r_status computed_view_new(task *t, const view_class *class, size_t size, view *const *inputs, int input_count,
+                             const raster *shape, view **out);
+void computed_view_destroy(view *v);
+
+static inline interval view_interval(task *t, view *v, plane p, area a) {
+    return interval_of_bounds(band_kind(&v->raster, p.band), view_bounds(t, v, p, a));
+}
+
+/* An area with a margin of `radius` cells, which may reach outside the raster. */
+static inline area area_grown(area a, int64_t radius) {
+    return (area){a.x - (radius << a.level), a.y - (radius << a.level), a.w + 2 * radius, a.h + 2 * radius, a.level};
+}
+
+/* Physical values of an area that may reach outside the raster, where they are NaN. The caller frees them. */
+k2r_status view_read_padded(task *t, view *v, plane p, area a, double **out);

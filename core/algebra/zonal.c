@@ -1,0 +1,113 @@
+#include "algebra/functions.h"
+#include "view/grid.h"
+#include "view/zones.h"
+
+typedef struct {
+    atomic_bool is_ready;
+    zone_table table;
+} lazy_table;
+
+typedef struct {
+    computed_view computed;
+    statistic what;
+    pthread_mutex_t building;
+    lazy_table *tables; /* for each plane */
+} zonal;
+
+/* The first reader builds the table while the others wait. If it is interrupted, one of them takes over. */
+static k2r_status table_for(task *t, zonal *z, plane p, const zone_table **out) {
+    view *v = &z->computed.view;
+    lazy_table *lazy = &z->tables[p.step * v->raster.bands + p.band];
+    *out = &lazy->table;
+    if (lazy->is_ready)
+        return K2R_OK;
+    TRY(task_lock(t, &z->building));
+    int threads = t->threads;
+    t->threads = t->most_threads; /* the task's other threads are waiting for this table */
+    k2r_status status = lazy->is_ready ? K2R_OK : zone_table_build(t, v->inputs[0], v->inputs[1], p, &lazy->table);
+    t->threads = threads;
+    lazy->is_ready = !status;
+    pthread_mutex_unlock(&z->building);
+    return status;
+}
+
+static double zone_result(const zone *found, statistic what) {
+    if (!found)
+        return NAN;
+    const tally *s = &found->tally;
+    if (what == STAT_COUNT || !s->count)
+        return what == STAT_COUNT ? s->count : NAN;
+    return what == STAT_MIN    ? s->min
+           : what == STAT_MAX  ? s->max
+           : what == STAT_SUM  ? (double)s->sum
+           : what == STAT_MEAN ? tally_mean(s)
+                               : tally_stddev(s);
+}
+
+static k2r_status read_zonal(task *t, view *v, plane p, area a, cells out) {
+    const zone_table *table;
+    TRY(table_for(t, (zonal *)v, p, &table));
+    SCOPED_CELLS cells zones = {0};
+    SCOPED_MEMORY double *results = malloc(a.w * a.h * sizeof *results);
+    if (!results)
+        return FAIL_MEMORY(t);
+    TRY(view_load(t, v->inputs[1], view_plane_for(v->inputs[1], p), a, &zones));
+    double result = NAN;
+    for (int64_t i = 0, last = 0; i < a.w * a.h; i++) {
+        int64_t key = key_load(zones.type, zones.values, i);
+        if (!i || key != last)
+            result = zone_result(zone_table_find(table, zone_key(zones.type, last = key)), ((zonal *)v)->what);
+        results[i] = zones.valid[i] ? result : NAN;
+    }
+    view_store_doubles(v, results, a, out);
+    return K2R_OK;
+}
+
+/* They never look at the table, so that the result's type does not depend on whether it has been built. */
+static bounds zonal_bounds(task *t, view *v, plane p, area a) {
+    statistic what = ((zonal *)v)->what;
+    if (view_bounds(t, v->inputs[1], view_plane_for(v->inputs[1], p), a).valid == NONE_VALID)
+        return NODATA_BOUNDS;
+    double most = (double)(v->raster.width * v->raster.height);
+    interval all = view_interval(t, v->inputs[0], view_plane_for(v->inputs[0], p), raster_area(&v->raster));
+    if (what == STAT_COUNT)
+        all = (interval){0, most, SOME_VALID};
+    if (all.valid == NONE_VALID)
+        return NODATA_BOUNDS;
+    if (what == STAT_SUM)
+        all = (interval){MIN(all.lo, all.lo * most), MAX(all.hi, all.hi * most), SOME_VALID};
+    if (what == STAT_STDDEV)
+        all = (interval){0, isfinite(all.hi - all.lo) ? all.hi - all.lo : INFINITY, SOME_VALID};
+    all.valid = SOME_VALID;
+    return interval_to_bounds(K2R_FLOAT64, what >= STAT_SUM ? interval_widened(all) : all);
+}
+
+static void explain_zonal(const view *v, buffer *out) {
+    put_format(out, "zonal %s", statistic_names[((const zonal *)v)->what]);
+}
+
+static void destroy(view *v) {
+    zonal *z = (zonal *)v;
+    for (int64_t i = 0; z->tables && i < raster_planes(&v->raster); i++)
+        zone_table_free(&z->tables[i].table);
+    free(z->tables);
+    computed_view_destroy(v);
+}
+
+static const view_class ZONAL = {read_zonal, zonal_bounds, explain_zonal, .destroy = destroy};
+
+k2r_status view_zonal(task *t, view *source, view *zones, statistic what, view **out) {
+    SCOPED_VIEW_LIST view_list cut = {0};
+    raster shape;
+    int culprit;
+    TRY(views_overlap(t, (view *[]){source, zones}, 2, &cut, &shape, &culprit));
+    SCOPED_VIEW view *v = NULL;
+    TRY(computed_view_new(t, &ZONAL, sizeof(zonal), cut.views, 2, &shape, &v));
+    zonal *z = (zonal *)v;
+    z->what = what;
+    pthread_mutex_init(&z->building, NULL);
+    if (!(z->tables = calloc(raster_planes(&shape), sizeof *z->tables)))
+        return FAIL_MEMORY(t);
+    *out = take(&v);
+    return K2R_OK;
+}

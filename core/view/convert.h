@@ -1,0 +1,25 @@
+/* The same cells under another description: a wider type, another nodata value, other georeferencing. */
+#pragma once
+
+#include "view/view.h"
+
+typedef struct {
+    bool drops_fill; /* cells that equal the target's nodata become invalid, rather than being an error */
+    bool rounds;     /* to `decimals` places; floats only */
+    int decimals;
+} conversion;
+
+/* `target` has the source's size and bands, and is copied. Where a band's scale and offset differ from the source's,
+ * its physical values are kept; a value that the target cannot hold exactly fails the read. `name` is for that message.
+ */
+k2r_status view_convert(task *t, view *source, const raster *target, conversion how, const char *name, view **out);
+
+/* Gives a view that can show invalid cells, for a filter that is about to make some. `kept` bounds the values that
+ * will stay valid. The filter takes its marking and fill from `*marked`, and writes the fill itself. */
+k2r_status view_ready_for_gaps(task *t, view *source, bounds kept, view **out, raster *marked);
+
+static inline void view_take_marking(view *v, const raster *marked) {
+    v->raster.marking = marked->marking;
+    v->raster.fill = marked->fill;
+    v->raster.stray_nodata = "";
+}

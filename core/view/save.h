@@ -1,0 +1,19 @@
+/* Writing a view as a store. The bytes do not depend on the number of threads. */
+#pragma once
+
+#include "view/view.h"
+
+typedef struct {
+    encoding_choice encoding;
+    int64_t snapshot_every; /* 0 lets the heuristic choose */
+    bool reencode;          /* even the tiles that could be copied */
+    bool replace;
+    void (*progress)(double fraction_done); /* optional */
+} save_options;
+
+k2r_status view_save(task *t, view *v, const char *path, const save_options *options);
+
+/* Opens a store for appending, and waits until no other process is doing so. */
+k2r_status store_open_locked(task *t, const char *path, store **out);
+/* Adds the steps of `v`, which has the store's grid, bands and type, without touching the old ones. */
+k2r_status view_append(task *t, view *v, const store *s, const save_options *options);

@@ -1,0 +1,122 @@
+#include "view/view.h"
+
+#include "view/physical.h"
+
+void *view_new(const view_class *class, size_t size, view *const *inputs, int input_count) {
+    view *v = calloc(1, size + input_count * sizeof(view *));
+    if (!v)
+        return NULL;
+    *v = (view){.class = class,
+                .references = 1,
+                .inputs = (view **)((char *)v + size),
+                .input_count = input_count,
+                .weight = 1};
+    for (int i = 0; i < input_count; i++) {
+        const view *input = v->inputs[i] = view_retain(inputs[i]);
+        v->identity = hash_mix(v->identity, input->identity);
+        v->modified = MAX(v->modified, input->modified);
+        v->is_computed |= input->is_computed;
+        v->weight += input->weight;
+        v->depth = MAX(v->depth, input->depth + 1);
+        v->reach = MAX(v->reach, input->reach);
+    }
+    if (input_count) {
+        v->raster = inputs[0]->raster;
+        v->phase_x = inputs[0]->phase_x;
+        v->phase_y = inputs[0]->phase_y;
+    }
+    return v;
+}
+
+void view_release(view **handle) {
+    view *v = take(handle);
+    if (!v || atomic_fetch_sub(&v->references, 1) > 1)
+        return;
+    if (v->class->destroy)
+        v->class->destroy(v);
+    for (int i = 0; i < v->input_count; i++)
+        view_release(&v->inputs[i]);
+    free(v);
+}
+
+k2r_status view_list_add(task *t, view_list *list, view *v) {
+    bool full = (list->count & (list->count - 1)) == 0; /* room doubles at each power of two */
+    view **views = full ? realloc(list->views, MAX(1, 2 * (size_t)list->count) * sizeof(view *)) : list->views;
+    if (!views) {
+        view_release(&v);
+        return FAIL_MEMORY(t);
+    }
+    list->views = views;
+    views[list->count++] = v;
+    return K2R_OK;
+}
+
+void view_list_free(view_list *list) {
+    while (list->count)
+        view_release(&list->views[--list->count]);
+    free(take(&list->views));
+}
+
+bounds view_band_bounds(task *t, view *v, int64_t band) {
+    bounds all = NO_BOUNDS;
+    for (plane p = {0, 0}; p.step < v->raster.steps; p.step++)
+        for (p.band = MAX(band, 0); p.band < (band < 0 ? v->raster.bands : band + 1); p.band++)
+            all = bounds_union(all, view_bounds(t, v, p, raster_area(&v->raster)));
+    return all;
+}
+
+k2r_status view_load(task *t, view *v, plane p, area a, cells *out) {
+    *out = cells_allocate(v->raster.type, a.w, a.h);
+    return out->values ? view_read(t, v, p, a, *out) : FAIL_MEMORY(t);
+}
+
+k2r_status view_read_physical(task *t, view *v, plane p, area a, double *out) {
+    SCOPED_CELLS cells c = {0};
+    TRY(view_load(t, v, p, a, &c));
+    kernels()->to_physical(c, a.w * a.h, band_scaling(&v->raster.band[p.band]), out);
+    return K2R_OK;
+}
+
+void view_store_doubles(const view *v, const double *values, area a, cells out) {
+    for (int64_t y = 0; y < a.h; y++)
+        kernels()->from_doubles(values + y * a.w, a.w, v->raster.fill, cells_at(out, 0, y));
+}
+
+typedef struct {
+    view *view;
+    plane plane;
+    int64_t valid_grain, grain;
+    block_reader read_block;
+} pruned_read;
+
+static k2r_status read_quadrants(task *t, const pruned_read *r, area a, int64_t side, cells out) {
+    for (squares s = view_squares(r->view, a, side); squares_next(&s);) {
+        if (side == TILE_SIDE)
+            TRY(task_check(t));
+        cells to = cells_of_part(out, a, s.part);
+        bounds b = view_bounds(t, r->view, r->plane, s.part);
+        if (b.valid == NONE_VALID)
+            cells_fill(to, s.part.w, s.part.h, r->view->raster.fill, false);
+        else if (bounds_are_uniform(b))
+            cells_fill(to, s.part.w, s.part.h, b.lo, true);
+        else if (side > (b.valid == ALL_VALID ? r->valid_grain : r->grain))
+            TRY(read_quadrants(t, r, s.part, side / 4, to));
+        else
+            TRY(r->read_block(t, r->view, r->plane, s.part, to));
+    }
+    return K2R_OK;
+}
+
+k2r_status view_read_pruned(task *t, view *v, plane p, area a, cells out, int64_t valid_grain, int64_t grain,
+                            block_reader read_block) {
+    int64_t side = view_within_square(v, a, LEAF_SIDE) ? LEAF_SIDE : TILE_SIDE;
+    return read_quadrants(t, &(pruned_read){v, p, valid_grain, grain, read_block}, a, side, out);
+}
+
+void view_explain(const view *v, int indent, buffer *out) {
+    put_format(out, "%*s", indent, "");
+    v->class->explain(v, out);
+    put_char(out, '\n');
+    for (int i = 0; i < v->input_count; i++)
+        view_explain(v->inputs[i], indent + 2, out);
+}
