@@ -1,0 +1,97 @@
+#include "vector/cover_walk.h"
+#include "vector/feature_zones.h"
+#include "view/convert.h"
+#include "view/slice.h"
+
+typedef struct {
+    view view;
+    coverage touched; /* in the coordinates of the raster that the window was cut from */
+    int64_t fid;
+} clipped;
+
+/* ALL_VALID if the feature touches every cell of the area, and NONE_VALID if it touches none. */
+static validity cover_of(const view *v, area a) {
+    const coverage *c = &((const clipped *)v)->touched;
+    area box = area_moved(area_extent(a), c->extent.x, c->extent.y);
+    int64_t count = coverage_count(c, box);
+    return count == box.w * box.h ? ALL_VALID : count ? SOME_VALID : NONE_VALID;
+}
+
+static bounds clipped_bounds(task *t, view *v, plane p, area a) {
+    validity cover = cover_of(v, a);
+    bounds b = cover == NONE_VALID ? NODATA_BOUNDS : view_bounds(t, v->inputs[0], p, a);
+    b.valid |= b.valid == NONE_VALID ? 0 : cover;
+    return b;
+}
+
+static void blank_outside(const view *v, area row, cells out) {
+    const coverage *c = &((const clipped *)v)->touched;
+    row = area_moved(row, c->extent.x, c->extent.y);
+    int64_t done = 0;
+    for (const span *s = coverage_seek(c, row.y, row.x); s < c->spans + c->count && s->row == row.y && done < row.w;
+         s++) {
+        area kept = area_within(row, (area){s->first, s->row, s->end - s->first, 1, 0});
+        int64_t first = MIN((kept.x - row.x) >> row.level, row.w);
+        cells_fill(cells_at(out, done, 0), first - done, 1, v->raster.fill, false);
+        done = first + kept.w;
+    }
+    cells_fill(cells_at(out, done, 0), row.w - done, 1, v->raster.fill, false);
+}
+
+static k2r_status clip_block(task *t, view *v, plane p, area a, cells out) {
+    SCOPED_CELLS cells c = {0};
+    TRY(view_load(t, v->inputs[0], p, a, &c));
+    kernels()->keep_range(c, a.w * a.h, type_min_key(c.type), type_max_key(c.type), v->raster.fill);
+    for (int64_t y = 0; y < a.h; y++)
+        blank_outside(v, (area){a.x, a.y + (y << a.level), a.w, 1, a.level}, cells_at(c, 0, y));
+    cells_copy(out, c, a.w, a.h, 0);
+    return K2R_OK;
+}
+
+static k2r_status read_clipped(task *t, view *v, plane p, area a, cells out) {
+    return view_read_pruned(t, v, p, a, out, TILE_SIDE, QUADRANT_SIDE, clip_block);
+}
+
+static bool clipped_summary(task *t, view *v, plane p, area a, summary *out) {
+    return view_summary(t, v->inputs[0], p, a, out) && cover_of(v, a) == ALL_VALID;
+}
+
+static void explain_clipped(const view *v, buffer *out) {
+    put_format(out, "keep the cells that feature %lld touches", (long long)((const clipped *)v)->fid);
+}
+static void destroy(view *v) {
+    coverage_free(&((clipped *)v)->touched);
+}
+
+static const view_class CLIPPED = {read_clipped, clipped_bounds, explain_clipped, .summary = clipped_summary,
+                                   .destroy = destroy};
+
+k2r_status view_clip(task *t, const overlay *o, int64_t fid, view **out) {
+    SCOPED_BLOCK feature_block *block = NULL;
+    SCOPED_COVERAGE coverage touched = {0};
+    const feature *f;
+    TRY(layer_find(t, o->layer, fid, &block, &f));
+    TRY(overlay_cover(t, o, f, COVER_TOUCHED, raster_area(&o->view->raster), &touched));
+    if (!touched.count)
+        return FAIL(t, K2R_OUTSIDE, "feature %lld touches no cell of the raster", (long long)fid);
+    SCOPED_VIEW view *window = NULL;
+    SCOPED_VIEW view *input = NULL;
+    raster marked;
+    TRY(view_window(t, o->view, touched.extent, &window));
+    TRY(view_ready_for_gaps(t, window, raster_has_nodata(&window->raster) ? NO_BOUNDS : view_band_bounds(t, window, -1),
+                            &input, &marked));
+    clipped *made = view_new(&CLIPPED, sizeof *made, &input, 1);
+    if (!made)
+        return FAIL_MEMORY(t);
+    buffer_free(&touched.crossings);
+    buffer_free(&touched.scratch);
+    made->touched = touched;
+    touched = (coverage){0};
+    made->fid = fid;
+    *out = &made->view;
+    (*out)->identity = hash_mix((*out)->identity, o->layer->container.identity);
+    (*out)->modified = MAX((*out)->modified, o->layer->container.status.st_mtime);
+    view_take_marking(*out, &marked);
+    view_inherit_origin(*out, window);
+    return K2R_OK;
+}

@@ -1,0 +1,21 @@
+/* Reads the cells under a coverage, a tile at a time, and only the leaves that a query cannot settle otherwise. */
+#pragma once
+
+#include "vector/coverage.h"
+#include "view/view.h"
+
+/* The first member of a query's own state. */
+typedef struct cover_visitor {
+    /* Optional: takes a tile that is wholly covered, with weight 1, from its stored summary. */
+    void (*take_summary)(struct cover_visitor *self, const summary *s);
+    /* Optional: given the bounds of `count` covered cells, says whether it has dealt with them. */
+    bool (*settle)(struct cover_visitor *self, bounds b, int64_t count);
+    /* The rest, as parts of spans. `run` starts at the span's first cell. */
+    void (*visit)(struct cover_visitor *self, span where, cells run);
+} cover_visitor;
+
+/* Of the coverage, only the part within `part`. */
+k2r_status coverage_walk(task *t, const coverage *c, area part, view *v, plane p, cover_visitor *visitor);
+
+/* How many cells of a plain rectangle are covered. */
+int64_t coverage_count(const coverage *c, area a);

@@ -1,0 +1,211 @@
+/* Each edge leaves, in every cell that it crosses, its height there and the part of that height's strip that lies to
+ * its right within the cell. A sweep along the row then sums the heights into a winding number, as font rasterisers do.
+ */
+#include "vector/coverage.h"
+
+typedef struct {
+    int32_t row, column;
+    double height, area; /* signed */
+    bool cuts;           /* the edge passes through the cell's inside */
+    bool counts;         /* a line or point is in the cell */
+} crossing;
+
+void coverage_free(coverage *c) {
+    buffer_free(&c->crossings);
+    buffer_free(&c->span_bytes);
+    buffer_free(&c->scratch);
+}
+
+void coverage_begin(coverage *c, cover_rule rule, area within, double snap) {
+    c->rule = rule;
+    c->within = within;
+    c->snap = snap;
+    buffer_truncate(&c->crossings, 0);
+    buffer_truncate(&c->span_bytes, 0);
+}
+
+static void note(coverage *c, crossing found) {
+    crossing *room = (crossing *)buffer_extend(&c->crossings, sizeof found);
+    if (room)
+        *room = found;
+}
+
+static double snapped(const coverage *c, double value) {
+    double nearest = rint(value);
+    return fabs(value - nearest) <= c->snap ? nearest : value;
+}
+
+/* From top to bottom. */
+typedef struct {
+    double x0, y0, x1, y1;
+} edge;
+
+static double x_at(const coverage *c, edge e, double y) {
+    if (y <= e.y0 || y >= e.y1)
+        return y <= e.y0 ? e.x0 : e.x1;
+    double x = snapped(c, e.x0 + (y - e.y0) * (e.x1 - e.x0) / (e.y1 - e.y0));
+    return CLAMP(x, MIN(e.x0, e.x1), MAX(e.x0, e.x1));
+}
+
+static double left_of(const coverage *c) {
+    return (double)c->within.x;
+}
+static double right_of(const coverage *c) {
+    return (double)(c->within.x + c->within.w);
+}
+
+/* The part of an edge in one row runs between two x, and has a signed height. Whatever lies outside counts as a
+ * vertical edge on the border. */
+static void cross_row(coverage *c, int32_t row, double from, double to, double height) {
+    double lo = MIN(from, to), hi = MAX(from, to), left = left_of(c), right = right_of(c);
+    if (lo == hi || hi <= left || lo >= right) {
+        double x = CLAMP(lo, left, right), column = floor(x);
+        note(c, (crossing){row, (int32_t)column, height, height * (column + 1 - x), x > column, false});
+        return;
+    }
+    double slope = height / (hi - lo);
+    if (lo < left)
+        cross_row(c, row, left, left, slope * (left - lo));
+    if (hi > right)
+        cross_row(c, row, right, right, slope * (hi - right));
+    lo = MAX(lo, left), hi = MIN(hi, right);
+    for (int32_t column = (int32_t)lo; column < hi; column++) {
+        double a = MAX(lo, column), b = MIN(hi, column + 1), part = slope * (b - a);
+        note(c, (crossing){row, column, part, part * (column + 1 - (a + b) / 2), true, false});
+    }
+}
+
+/* A line's cells in one row. The end at the bottom of the row belongs to the next. */
+static void touch_row(coverage *c, int32_t row, double from, double to, bool end_is_open) {
+    double first = floor(MIN(from, to)), last = end_is_open && to > from ? ceil(to) - 1 : floor(MAX(from, to));
+    if (first >= right_of(c) || last < left_of(c))
+        return;
+    for (int32_t column = (int32_t)MAX(first, left_of(c)); column <= MIN(last, right_of(c) - 1); column++)
+        note(c, (crossing){row, column, .counts = true});
+}
+
+/* `sign` is 0 for a line. */
+static void add_edge(coverage *c, const double *from, const double *to, double sign) {
+    bool upward = to[1] < from[1];
+    edge e = upward ? (edge){to[0], to[1], from[0], from[1]} : (edge){from[0], from[1], to[0], to[1]};
+    double top = (double)c->within.y, bottom = (double)(c->within.y + c->within.h);
+    if (e.y1 < top || e.y0 >= bottom)
+        return;
+    if (upward)
+        sign = -sign;
+    for (int32_t row = (int32_t)MAX(e.y0, top); row <= MIN(e.y1, bottom - 1); row++) {
+        double upper = MAX(e.y0, row), lower = MIN(e.y1, row + 1);
+        double start = x_at(c, e, upper), end = e.y0 == e.y1 ? e.x1 : x_at(c, e, lower);
+        if (sign == 0) {
+            touch_row(c, row, start, end, lower == row + 1);
+        } else if (c->rule != COVER_CENTRE) {
+            if (lower > row)
+                cross_row(c, row, start, end, sign * (lower - upper));
+        } else if (e.y0 <= row + 0.5 && row + 0.5 < e.y1) {
+            double x = floor(x_at(c, e, row + 0.5) + 0.5); /* a centre on an edge goes to the left, as in GDAL */
+            cross_row(c, row, x, x, sign);
+        }
+    }
+}
+
+void coverage_add(coverage *c, part_role role, double *xy, size_t count) {
+    double twice_area = 0;
+    for (size_t i = 0; i < 2 * count; i++)
+        xy[i] = snapped(c, CLAMP(xy[i], -0x1p60, 0x1p60));
+    for (const double *p = xy + 2; role >= PART_SHELL && p + 2 < xy + 2 * count; p += 2)
+        twice_area += (p[0] - xy[0]) * (p[3] - xy[1]) - (p[2] - xy[0]) * (p[1] - xy[1]);
+    if (role >= PART_SHELL && twice_area == 0)
+        return;
+    double sign = role < PART_SHELL ? 0 : (twice_area < 0) == (role == PART_SHELL) ? 1 : -1;
+    for (size_t i = 0; i + 1 < count; i++)
+        add_edge(c, xy + 2 * i, xy + 2 * i + 2, sign);
+    if (count == 1)
+        add_edge(c, xy, xy, 0);
+}
+
+static bool comes_before(const crossing *a, const crossing *b) {
+    return a->row != b->row ? a->row < b->row : a->column < b->column;
+}
+
+/* A merge sort, which is stable, so sums come out the same everywhere; `spare` has room for half. */
+static void sort_crossings(crossing *list, size_t count, crossing *spare) {
+    if (count <= 16) {
+        for (size_t i = 1; i < count; i++) {
+            crossing next = list[i];
+            size_t at = i;
+            for (; at && comes_before(&next, &list[at - 1]); at--)
+                list[at] = list[at - 1];
+            list[at] = next;
+        }
+        return;
+    }
+    size_t half = count / 2;
+    sort_crossings(list, half, spare);
+    sort_crossings(list + half, count - half, spare);
+    memcpy(spare, list, half * sizeof *list);
+    for (size_t a = 0, b = half; a < half;) {
+        crossing *to = &list[a + b - half];
+        *to = b < count && comes_before(&list[b], &spare[a]) ? list[b++] : spare[a++];
+    }
+}
+
+static void add_span(coverage *c, span next) {
+    span *last = c->span_bytes.size ? (span *)(c->span_bytes.data + c->span_bytes.size) - 1 : NULL;
+    if (next.first >= next.end || next.first >= right_of(c) || next.weight <= 0)
+        return;
+    if (last && last->row == next.row && last->end == next.first && last->weight == next.weight)
+        last->end = next.end;
+    else
+        put_bytes(&c->span_bytes, &next, sizeof next);
+}
+
+/* A cell that no edge cuts is wholly in or out, so rounding removes the error of the sums. */
+static double weight_of(const coverage *c, crossing cell, double winding) {
+    double covered = winding + cell.area;
+    if (cell.counts || (cell.cuts && c->rule == COVER_TOUCHED))
+        return 1;
+    return cell.cuts ? CLAMP(covered, 0, 1) : covered > 0.5;
+}
+
+k2r_status coverage_finish(task *t, coverage *c) {
+    crossing *list = (crossing *)c->crossings.data;
+    size_t count = c->crossings.size / sizeof *list;
+    buffer_truncate(&c->scratch, 0);
+    crossing *spare = (crossing *)buffer_extend(&c->scratch, c->crossings.size / 2);
+    if (!spare || c->crossings.failed)
+        return FAIL_MEMORY(t);
+    sort_crossings(list, count, spare);
+    double winding = 0;
+    for (size_t i = 0; i < count;) {
+        crossing cell = list[i++];
+        for (; i < count && !comes_before(&cell, &list[i]); i++) {
+            cell.height += list[i].height, cell.area += list[i].area;
+            cell.cuts |= list[i].cuts, cell.counts |= list[i].counts;
+        }
+        add_span(c, (span){cell.row, cell.column, cell.column + 1, weight_of(c, cell, winding)});
+        winding = i < count && list[i].row == cell.row ? winding + cell.height : 0;
+        if (winding > 0.5)
+            add_span(c, (span){cell.row, cell.column + 1, list[i].column, 1});
+    }
+    c->spans = (span *)c->span_bytes.data;
+    c->count = c->span_bytes.size / sizeof(span);
+    int32_t left = INT32_MAX, right = 0;
+    for (size_t i = 0; i < c->count; i++)
+        left = MIN(left, c->spans[i].first), right = MAX(right, c->spans[i].end);
+    c->extent = c->count
+                    ? (area){left, c->spans[0].row, right - left, c->spans[c->count - 1].row - c->spans[0].row + 1, 0}
+                    : (area){0};
+    return buffer_status(t, &c->span_bytes);
+}
+
+const span *coverage_seek(const coverage *c, int64_t row, int64_t column) {
+    size_t lo = 0, hi = c->count;
+    while (lo < hi) {
+        const span *middle = &c->spans[(lo + hi) / 2];
+        if (middle->row < row || (middle->row == row && middle->end <= column))
+            lo = (lo + hi) / 2 + 1;
+        else
+            hi = (lo + hi) / 2;
+    }
+    return c->spans + lo;
+}
