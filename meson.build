@@ -1,0 +1,18 @@
+project('k2rfs', 'c', version: '1.0.0', meson_version: '>=0.61',
+        default_options: ['c_std=c11', 'buildtype=release', 'warning_level=2'])
+
+cc = meson.get_compiler('c')
+add_project_arguments(
+  '-D_GNU_SOURCE', '-D_FILE_OFFSET_BITS=64', '-DK2R_VERSION="@0@"'.format(meson.project_version()),
+  '-Wshadow', '-Wstrict-prototypes', '-Wmissing-prototypes', '-Wvla', '-Wformat=2', '-Wundef', '-Wwrite-strings',
+  '-Wno-missing-field-initializers',
+  # No fused multiply-add, so that every processor gives the same bytes. Neither of the others changes a result.
+  '-ffp-contract=off', '-fno-math-errno', '-fno-trapping-math',
+  '-fvisibility=hidden',
+  language: 'c')
+
+subdir('core')
+if get_option('programs')
+  subdir('fs')
+  subdir('tools')
+endif

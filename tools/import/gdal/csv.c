@@ -1,0 +1,130 @@
+/* GDAL parses CSV. This finds the header and the geometry's columns for it, and first makes plain UTF-8 of the file. */
+#include <fcntl.h>
+#include <stdio.h>
+#include <strings.h>
+
+#include "import/gdal/module.h"
+
+enum { MOST_LINES_BEFORE_HEADER = 20, LONGEST_NAME = 64 };
+#define MOST_CSV_BYTES ((size_t)2 << 30)
+
+bool is_csv_name(const char *path) {
+    const char *dot = strrchr(path, '.');
+    return dot && (strcasecmp(dot, ".csv") == 0 || strcasecmp(dot, ".tsv") == 0);
+}
+
+typedef enum { WKT, LONGITUDE, LATITUDE, X, Y, ROLE_COUNT } column_role;
+
+typedef struct {
+    char separator;
+    int columns[ROLE_COUNT]; /* from 1, or 0 */
+    char names[ROLE_COUNT][LONGEST_NAME];
+} csv_header;
+
+/* By its first word, so that "Longitude (deg)" and "lat_dd" count. */
+static bool has_role(const char *name, column_role role) {
+    static const char *const words[ROLE_COUNT] = {
+        " wkt geom geometry the_geom wkt_geom shape_wkt ", " lon long lng longitude decimallongitude ",
+        " lat latitude decimallatitude ", " x easting point_x ", " y northing point_y "};
+    char word[LONGEST_NAME + 2];
+    snprintf(word, sizeof word, " %s ", name);
+    if (strcasestr(words[role], word))
+        return true;
+    snprintf(word, sizeof word, " %.*s ", (int)strcspn(name, " _([."), name);
+    return (role == LONGITUDE || role == LATITUDE) && strcasestr(words[role], word);
+}
+
+static bool read_header(const char *line, csv_header *h) {
+    for (const char *separator = ",;\t|"; *separator; separator++) {
+        *h = (csv_header){.separator = *separator};
+        char **names =
+            CSLTokenizeString2(line, (char[]){*separator, 0},
+                               CSLT_HONOURSTRINGS | CSLT_ALLOWEMPTYTOKENS | CSLT_STRIPLEADSPACES | CSLT_STRIPENDSPACES);
+        for (int i = 0; names && names[i]; i++)
+            for (column_role role = 0; role < ROLE_COUNT && strlen(names[i]) < LONGEST_NAME; role++)
+                if (!h->columns[role] && has_role(names[i], role)) {
+                    h->columns[role] = i + 1;
+                    snprintf(h->names[role], LONGEST_NAME, "%s", names[i]);
+                }
+        CSLDestroy(names);
+        if (h->columns[WKT] || (h->columns[LONGITUDE] && h->columns[LATITUDE]) || (h->columns[X] && h->columns[Y]))
+            return true;
+    }
+    return false;
+}
+
+/* Copies one record with commas between its fields and each field trimmed. Returns where the next one starts. */
+static const char *copy_record(const char *at, char separator, buffer *out) {
+    size_t start = out->size;
+    bool has_text = false;
+    do {
+        at += strspn(at, separator == '\t' ? " " : " \t");
+        bool is_quoted = *at == '"';
+        const char *first = at + is_quoted;
+        for (at = first; is_quoted && *at && (*at != '"' || at[1] == '"');)
+            at += 1 + (*at == '"');
+        const char *end = is_quoted ? at : at + strcspn(at, (char[]){separator, '\n', 0});
+        at += strcspn(at, (char[]){separator, '\n', 0});
+        while (!is_quoted && end > first && (end[-1] == ' ' || end[-1] == '\t'))
+            end--;
+        has_text |= end > first;
+        put_char(out, '"');
+        for (const char *c = first; c < end; c++)
+            put_bytes(out, *c == '"' && !is_quoted ? "\"\"" : c, 1 + (*c == '"' && !is_quoted));
+        put_text(out, *at == separator ? "\"," : "\"\n");
+    } while (*at && *at++ == separator);
+    if (!has_text)
+        buffer_truncate(out, start);
+    return at;
+}
+
+static k2r_status normalise(task *t, const char *path, csv_header *h, buffer *out) {
+    SCOPED_DESCRIPTOR int fd = open(path, O_RDONLY | O_CLOEXEC);
+    SCOPED_BUFFER buffer text = {0};
+    if (fd < 0)
+        return FAIL_SYSTEM(t, "cannot open it");
+    TRY(read_text(t, fd, MOST_CSV_BYTES, &text));
+    const char *at = buffer_text(&text);
+    for (int skipped = 0;; skipped++) {
+        size_t length = strcspn(at, "\n");
+        SCOPED_MEMORY char *line = strndup(at, length);
+        if (!line)
+            return FAIL_MEMORY(t);
+        if (read_header(line, h))
+            break;
+        if (!at[length] || skipped == MOST_LINES_BEFORE_HEADER)
+            return FAIL(t, K2R_INVALID,
+                        "it has no header with a column called WKT or geometry, nor lon and lat, nor x and y");
+        at += length + 1;
+    }
+    while (*at)
+        at = copy_record(at, h->separator, out);
+    return buffer_status(t, out);
+}
+
+k2r_status open_csv(task *t, const read_request *request, GDALDatasetH *out, bool *has_degrees) {
+    static const char memory_file[] = "/vsimem/k2r-table.csv";
+    SCOPED_BUFFER buffer text = {0};
+    csv_header h;
+    TRY(normalise(t, request->path, &h, &text));
+    VSIUnlink(memory_file);
+    VSIFCloseL(VSIFileFromMemBuffer(memory_file, take(&text.data), text.size, true));
+    *has_degrees = !h.columns[WKT] && h.columns[LONGITUDE] && h.columns[LATITUDE];
+    char x[2 * LONGEST_NAME], y[2 * LONGEST_NAME];
+    snprintf(x, sizeof x, h.columns[WKT] ? "GEOM_POSSIBLE_NAMES=%s" : "X_POSSIBLE_NAMES=%s",
+             h.names[h.columns[WKT] ? WKT
+                     : *has_degrees ? LONGITUDE
+                                    : X]);
+    snprintf(y, sizeof y, "Y_POSSIBLE_NAMES=%s", h.names[*has_degrees ? LATITUDE : Y]);
+    const char *const options[] = {"HEADERS=YES",
+                                   "AUTODETECT_TYPE=YES",
+                                   "AUTODETECT_SIZE_LIMIT=0",
+                                   "MAX_LINE_SIZE=-1",
+                                   "EMPTY_STRING_AS_NULL=YES",
+                                   h.columns[WKT] ? "KEEP_GEOM_COLUMNS=NO" : y,
+                                   x,
+                                   NULL};
+    *out =
+        GDALOpenEx(memory_file, GDAL_OF_VECTOR | GDAL_OF_VERBOSE_ERROR, (const char *[]){"CSV", NULL}, options, NULL);
+    return *out ? K2R_OK : FAIL_IN_GDAL(t, "GDAL cannot read it");
+}

@@ -1,0 +1,78 @@
+/* A raster file being imported. There are two kinds of reader: ours for TIFF, and GDAL's for everything else. */
+#pragma once
+
+#include "store/raster.h"
+#include "vector/layer_writer.h"
+
+/* The first member of a reader's own state. */
+typedef struct reader {
+    owned_raster description; /* without times */
+    instant *times;           /* in the file's own order, which may be any; NULL if not known */
+    int64_t block_rows;       /* reads are cheapest when they end on a multiple of this */
+    bool gives_validity;      /* else it follows from the description, and `valid` is NULL in a read */
+
+    /* Fills one `cells` for each band. */
+    k2r_status (*read)(task *t, struct reader *self, int64_t step, area a, const cells *bands);
+    /* Closes the file until the next read. */
+    void (*suspend)(struct reader *self);
+    void (*destroy)(struct reader *self);
+} reader;
+
+static inline void reader_free(reader **handle) {
+    reader *r = take(handle);
+    if (!r)
+        return;
+    r->suspend(r);
+    r->destroy(r);
+    owned_raster_free(&r->description);
+    free(r->times);
+    free(r);
+}
+#define SCOPED_READER SCOPED(reader_free)
+
+typedef struct {
+    const char *path;
+    const char *variable; /* or NULL */
+    const crs_info *crs;  /* replaces the file's own, or NULL */
+    void (*warn)(const char *format, ...) PRINTF_LIKE(1, 2);
+} read_request;
+
+/* A CRS that owns its parts. Starts zeroed. */
+typedef struct {
+    crs_info crs;
+    buffer text, keys, doubles, ascii;
+} owned_crs;
+
+/* Points `crs` at the buffers. */
+static inline k2r_status owned_crs_settle(task *t, owned_crs *c) {
+    c->crs = (crs_info){buffer_text(&c->text),
+                        {c->keys.data, c->keys.size},
+                        {c->doubles.data, c->doubles.size},
+                        {c->ascii.data, c->ascii.size}};
+    return c->text.failed || c->keys.failed || c->doubles.failed || c->ascii.failed ? FAIL_MEMORY(t) : K2R_OK;
+}
+
+static inline void owned_crs_free(owned_crs *c) {
+    buffer_free(&c->text);
+    buffer_free(&c->keys);
+    buffer_free(&c->doubles);
+    buffer_free(&c->ascii);
+}
+#define SCOPED_CRS SCOPED(owned_crs_free)
+
+/* What the GDAL module exports, under the name GDAL_MODULE_SYMBOL. */
+typedef struct {
+    const char *version; /* of k2r, which must match */
+    /* Gives NULL if the file is a vector layer. */
+    k2r_status (*open_raster)(task *t, const read_request *request, reader **out);
+    k2r_status (*import_layer)(task *t, const read_request *request, layer_writer *w, void (*progress)(double));
+    /* From anything that GDAL takes for a CRS. */
+    k2r_status (*parse_crs)(task *t, const char *text, owned_crs *out);
+    /* The text of a file's CRS. */
+    k2r_status (*read_crs_text)(task *t, const char *path, buffer *out);
+} gdal_module;
+
+#define GDAL_MODULE_SYMBOL "k2r_gdal_module"
+
+/* Loads it the first time. Fails with a message that says what to install. */
+k2r_status gdal_module_load(task *t, const gdal_module **out);

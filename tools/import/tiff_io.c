@@ -1,0 +1,120 @@
+#include "import/tiff_io.h"
+
+#include <geotiff.h>
+#include <geovalues.h>
+#include <stdio.h>
+
+static _Thread_local struct {
+    char text[512];
+    bool is_unread;
+} last_error;
+
+PRINTF_LIKE(2, 0) static void keep_error(const char *module, const char *format, va_list values) {
+    (void)module;
+    if (!last_error.is_unread)
+        vsnprintf(last_error.text, sizeof last_error.text, format, values);
+    last_error.is_unread = true;
+}
+
+const char *tiff_last_error(void) {
+    bool was_unread = last_error.is_unread;
+    last_error.is_unread = false;
+    return was_unread ? last_error.text : "its data is damaged or cut short";
+}
+
+static TIFFExtendProc next_extender;
+
+static void add_gdal_tags(TIFF *tiff) {
+    static char metadata[] = "GDALMetadata", nodata[] = "GDALNoDataValue";
+    static const TIFFFieldInfo tags[] = {
+        {TIFFTAG_GDAL_METADATA, -1, -1, TIFF_ASCII, FIELD_CUSTOM, true, false, metadata},
+        {TIFFTAG_GDAL_NODATA, -1, -1, TIFF_ASCII, FIELD_CUSTOM, true, false, nodata}};
+    TIFFMergeFieldInfo(tiff, tags, COUNT_OF(tags));
+    if (next_extender)
+        next_extender(tiff);
+}
+
+static void prepare_once(void) {
+    XTIFFInitialize();
+    next_extender = TIFFSetTagExtender(add_gdal_tags);
+    TIFFSetErrorHandler(keep_error);
+    TIFFSetWarningHandler(NULL);
+}
+
+void tiff_prepare(void) {
+    static pthread_once_t prepared = PTHREAD_ONCE_INIT;
+    pthread_once(&prepared, prepare_once);
+}
+
+typedef struct {
+    int fd;
+    uint64_t position;
+} shared_file;
+
+static tmsize_t read_shared(thandle_t handle, void *out, tmsize_t size) {
+    shared_file *file = handle;
+    tmsize_t done = 0;
+    for (ssize_t count;
+         done < size && (count = pread(file->fd, (char *)out + done, size - done, (off_t)file->position)) > 0;
+         done += count)
+        file->position += count;
+    return done;
+}
+
+static toff_t size_of_shared(thandle_t handle) {
+    struct stat status;
+    return fstat(((shared_file *)handle)->fd, &status) == 0 ? status.st_size : 0;
+}
+
+static toff_t seek_shared(thandle_t handle, toff_t offset, int whence) {
+    shared_file *file = handle;
+    return file->position = offset + (whence == SEEK_CUR   ? file->position
+                                      : whence == SEEK_END ? size_of_shared(file)
+                                                           : 0);
+}
+
+static int close_shared(thandle_t handle) {
+    free(handle);
+    return 0;
+}
+
+TIFF *tiff_open_shared(int fd, const char *name) {
+    SCOPED_MEMORY shared_file *file = malloc(sizeof *file);
+    if (!file)
+        return NULL;
+    *file = (shared_file){fd, 0};
+    /* No mapping, which would count the whole file as memory; and the tables of tiles are read as they are needed. */
+    TIFF *tiff = TIFFClientOpen(name, "rmO", file, read_shared, read_shared, seek_shared, close_shared, size_of_shared,
+                                NULL, NULL);
+    if (tiff)
+        take(&file);
+    return tiff;
+}
+
+/* After a header of four shorts, each key is four: its id, where its value is, a count, and the value. */
+static uint16_t *find_geokey(const buffer *keys, int key) {
+    uint16_t *shorts = (uint16_t *)keys->data;
+    for (size_t i = 4; i + 4 <= keys->size / 2 && i / 4 <= shorts[3]; i += 4)
+        if (shorts[i] == key && shorts[i + 1] == 0)
+            return &shorts[i + 3];
+    return NULL;
+}
+
+int geokey_value(const buffer *keys, int key) {
+    return find_geokey(keys, key) ? *find_geokey(keys, key) : 0;
+}
+
+bool tiff_read_geokeys(TIFF *tiff, owned_crs *out) {
+    uint16_t count;
+    void *values;
+    if (TIFFGetField(tiff, TIFFTAG_GEOKEYDIRECTORY, &count, &values))
+        put_bytes(&out->keys, values, count * sizeof(uint16_t));
+    if (TIFFGetField(tiff, TIFFTAG_GEODOUBLEPARAMS, &count, &values))
+        put_bytes(&out->doubles, values, count * sizeof(double));
+    if (TIFFGetField(tiff, TIFFTAG_GEOASCIIPARAMS, &values))
+        put_text(&out->ascii, values);
+    bool is_point = geokey_value(&out->keys, GTRasterTypeGeoKey) == RasterPixelIsPoint;
+    if (is_point)
+        *find_geokey(&out->keys, GTRasterTypeGeoKey) = RasterPixelIsArea;
+    return is_point;
+}

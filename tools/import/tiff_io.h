@@ -1,0 +1,26 @@
+/* Setting libtiff up, and reading geokeys. */
+#pragma once
+
+#include <xtiffio.h>
+
+#include "import/reader.h"
+
+/* Teaches libtiff the GeoTIFF and GDAL tags, and keeps it from printing. */
+void tiff_prepare(void);
+/* This thread's first error since it last asked. */
+const char *tiff_last_error(void);
+
+static inline void tiff_close(TIFF **tiff) {
+    if (*tiff)
+        TIFFClose(take(tiff));
+}
+#define SCOPED_TIFF SCOPED(tiff_close)
+
+/* Any number of these may read one descriptor, which they borrow, at once. NULL on failure. */
+TIFF *tiff_open_shared(int fd, const char *name);
+
+/* Copies the three geokey tags. The raster type is set to "area", which is what a geotransform describes; returns
+ * whether it was "point". */
+bool tiff_read_geokeys(TIFF *tiff, owned_crs *out);
+/* A key whose value is one short, or 0. */
+int geokey_value(const buffer *keys, int key);
