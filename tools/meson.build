@@ -4,14 +4,23 @@ foreach part : get_option('bindir').split('/')
   modules_from_programs += '..'
 endforeach
 
-k2r_sources = files(
-  'browse.c', 'command.c', 'export.c', 'import.c', 'inspect.c', 'main.c', 'tiff_writer.c',
-  'import/calendar.c', 'import/file_view.c', 'import/gdal_loader.c', 'import/inputs.c', 'import/series.c',
+importer_sources = files(
+  'command.c', 'import/calendar.c', 'import/file_view.c', 'import/gdal_loader.c', 'import/inputs.c', 'import/series.c',
   'import/tiff_describe.c', 'import/tiff_io.c', 'import/tiff_reader.c', 'import/times.c',
 )
-k2r = executable('k2r', k2r_sources, dependencies: [tree, cc.find_library('dl', required: false)], install: true,
-                 c_args: ['-DK2R_PROGRAMS="@0@"'.format(get_option('prefix') / get_option('bindir')),
-                          '-DK2R_MODULES_FROM_PROGRAMS="@0@"'.format('/'.join(modules_from_programs) / modules)])
+importer_libraries = [tree, cc.find_library('dl', required: false)]
+importer = declare_dependency(
+  link_with: static_library('k2r-import', importer_sources, dependencies: importer_libraries,
+                            c_args: ['-DK2R_PROGRAMS="@0@"'.format(get_option('prefix') / get_option('bindir')),
+                                     '-DK2R_MODULES_FROM_PROGRAMS="@0@"'.format('/'.join(modules_from_programs) / modules)]),
+  include_directories: include_directories('.'), dependencies: importer_libraries)
+
+k2r = executable('k2r', 'browse.c', 'export.c', 'import.c', 'inspect.c', 'main.c', 'tiff_writer.c',
+                 dependencies: importer, install: true)
+
+netcdf = dependency('netcdf', required: false, include_type: 'system')
+executable('k2r-bench', 'bench/algebra.c', 'bench/array.c', 'bench/features.c', 'bench/main.c', 'bench/peers.c',
+           'bench/queries.c', c_args: netcdf.found() ? ['-DHAVE_NETCDF'] : [], dependencies: [importer, netcdf])
 
 gdal = dependency('gdal', version: '>=3.5', required: get_option('gdal'), include_type: 'system')
 if gdal.found()

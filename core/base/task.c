@@ -14,6 +14,12 @@ int core_count(void) {
     return sched_getaffinity(0, sizeof cores, &cores) == 0 ? MAX(1, CPU_COUNT(&cores)) : 1;
 }
 
+double seconds_now(void) {
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return (double)now.tv_sec + (double)now.tv_nsec / 1e9;
+}
+
 task task_begin(int threads) {
     threads = MIN(threads > 0 ? threads : core_count(), MOST_THREADS);
     return (task){.threads = threads, .most_threads = threads};

@@ -28,6 +28,8 @@ typedef struct task {
 task task_begin(int threads);
 void task_end(task *t);
 int core_count(void);
+/* Of a clock that never goes back. */
+double seconds_now(void);
 
 /* Leaves decoded by all the tasks that have ended. */
 uint64_t total_leaves_decoded(void);

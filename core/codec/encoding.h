@@ -64,11 +64,19 @@ typedef struct structure {
 } structure;
 
 /* The numbers are part of the format. */
-typedef enum { ENCODING_HYBRID, ENCODING_COUNT, ENCODING_SMALLEST } encoding_id;
+typedef enum {
+    ENCODING_HYBRID,
+    ENCODING_K2,
+    ENCODING_K2H,
+    ENCODING_2D1D,
+    ENCODING_3D2D,
+    ENCODING_COUNT,
+    ENCODING_SMALLEST
+} encoding_id;
 
 typedef struct {
     encoding_id id;
-    int k1, k2, n1; /* for the papers' k²-rasters; 0 takes their default */
+    int k1, k2, n1; /* for the papers' k²-rasters; a k1 of 0 takes their default */
 } encoding_choice;
 
 typedef struct encoding {
@@ -89,6 +97,6 @@ typedef struct encoding {
 k2r_status parse_encoding(task *t, const char *text, encoding_choice *out);
 
 extern const encoding *const encodings[ENCODING_COUNT];
-extern const encoding hybrid_encoding;
+extern const encoding hybrid_encoding, k2_encoding, k2h_encoding, map_2d1d_encoding, map_3d2d_encoding;
 
 #define FAIL_IMPOSSIBLE(t, what) FAIL(t, K2R_DAMAGED, "its %s is impossible", what)

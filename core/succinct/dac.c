@@ -69,3 +69,22 @@ void dac_read(bit_reader *r, uint64_t *numbers, int count, int most_bits) {
     }
     *r = in;
 }
+
+dac dac_open(bit_reader *r, uint32_t count, int most_bits, uint32_t **room) {
+    dac d = {.data = r->data};
+    for (int shift = 0; count && !bits_overran(r);) {
+        int header = (int)bits_get_short(r, bit_width(most_bits) + 1), width = header >> 1;
+        if (d.level_count == DAC_LEVELS || shift >= 64 || shift + width > most_bits) {
+            bits_fail(r);
+            break;
+        }
+        struct dac_level *level = &d.levels[d.level_count++];
+        *level = (struct dac_level){r->position, width, shift};
+        r->position += (size_t)count * width;
+        if (header & 1)
+            level->more = bitmap_open(r, count, room);
+        count = level->more.ones;
+        shift += width;
+    }
+    return d;
+}

@@ -2,7 +2,6 @@
 
 #include <stdio.h>
 #include <sys/queue.h>
-#include <time.h>
 
 enum { BUCKETS = 1 << 14, MOST_INODES = 40000, MOST_NODES = 256, NODE_KEPT_SECONDS = 10 };
 
@@ -27,12 +26,6 @@ static struct {
     int current_count, node_count;
     LIST_HEAD(, inode) buckets[BUCKETS];
 } table;
-
-double seconds_now(void) {
-    struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    return (double)now.tv_sec + (double)now.tv_nsec / 1e9;
-}
 
 inode *inodes_begin(tree *tr) {
     pthread_mutex_init(&table.lock, NULL);

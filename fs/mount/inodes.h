@@ -44,5 +44,3 @@ bool inodes_expire(void);
 /* When there are too many inodes, gives the parent and name of one that the kernel should be told to drop. */
 bool inodes_are_too_many(void);
 bool inodes_next_to_drop(inode **parent, char name[MOST_NAME_BYTES + 1]);
-
-double seconds_now(void);
