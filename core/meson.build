@@ -1,6 +1,9 @@
 core_includes = include_directories('.', 'include')
-core_libraries = [dependency('threads'), dependency('libxxhash', version: '>=0.8'), dependency('proj', version: '>=8'),
-                  cc.find_library('m')]
+soname = find_program('../tools/soname.sh')
+proj = dependency('proj', version: '>=8')
+proj_library = run_command(soname, 'libproj.so', proj.get_variable('libdir'), cc.cmd_array(), check: true).stdout().strip()
+core_libraries = [dependency('threads'), dependency('libxxhash', version: '>=0.8'), cc.find_library('m'),
+                  cc.find_library('dl', required: false)]
 
 # Only these files are built for a wider instruction set; kernels/select.c chooses among them at run time.
 kernel_flags = {'portable': []}
@@ -36,7 +39,8 @@ core_sources = files(
   'catalog/api.c', 'catalog/catalog.c',
 )
 core_static = static_library('k2r-core', core_sources, link_whole: kernel_sets, include_directories: core_includes,
-                             dependencies: core_libraries, pic: true)
+                             c_args: '-DPROJ_LIBRARY="@0@"'.format(proj_library), pic: true,
+                             dependencies: [core_libraries, proj.partial_dependency(compile_args: true)])
 core = declare_dependency(link_with: core_static, include_directories: core_includes, dependencies: core_libraries)
 
 libk2r = shared_library('k2r', link_whole: core_static, dependencies: core_libraries, version: meson.project_version(),

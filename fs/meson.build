@@ -1,14 +1,16 @@
+tiff = dependency('libtiff-4', version: '>=4.1')
+
+# libgeotiff brings PROJ with it, so it too is loaded only when needed. Debian's has no pkg-config file.
 geotiff_includes = []
 foreach directory : ['/usr/include/geotiff', '/usr/include/libgeotiff']
   if import('fs').is_dir(directory)
     geotiff_includes += include_directories(directory, is_system: true)
   endif
 endforeach
-tiff = dependency('libtiff-4', version: '>=4.1')
-geotiff = dependency('libgeotiff', required: false)
-if not geotiff.found() # Debian's has no pkg-config file
-  geotiff = declare_dependency(dependencies: cc.find_library('geotiff'), include_directories: geotiff_includes)
-endif
+cc.has_header('geotiff.h', include_directories: geotiff_includes, required: true)
+geotiff_library = run_command(soname, 'libgeotiff.so', '/usr/local/lib', cc.cmd_array(), check: true).stdout().strip()
+geotiff = declare_dependency(include_directories: geotiff_includes,
+                             compile_args: '-DGEOTIFF_LIBRARY="@0@"'.format(geotiff_library))
 
 tree_sources = files(
   'formats/answers.c', 'formats/asc.c', 'formats/content.c', 'formats/describe.c', 'formats/feature_tables.c',

@@ -8,12 +8,11 @@ importer_sources = files(
   'command.c', 'import/calendar.c', 'import/file_view.c', 'import/gdal_loader.c', 'import/inputs.c', 'import/series.c',
   'import/tiff_describe.c', 'import/tiff_io.c', 'import/tiff_reader.c', 'import/times.c',
 )
-importer_libraries = [tree, cc.find_library('dl', required: false)]
 importer = declare_dependency(
-  link_with: static_library('k2r-import', importer_sources, dependencies: importer_libraries,
+  link_with: static_library('k2r-import', importer_sources, dependencies: tree,
                             c_args: ['-DK2R_PROGRAMS="@0@"'.format(get_option('prefix') / get_option('bindir')),
                                      '-DK2R_MODULES_FROM_PROGRAMS="@0@"'.format('/'.join(modules_from_programs) / modules)]),
-  include_directories: include_directories('.'), dependencies: importer_libraries)
+  include_directories: include_directories('.'), dependencies: tree)
 
 k2r = executable('k2r', 'browse.c', 'export.c', 'import.c', 'inspect.c', 'main.c', 'tiff_writer.c',
                  dependencies: importer, install: true)

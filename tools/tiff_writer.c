@@ -143,7 +143,7 @@ static k2r_status write_geotiff(task *t, view *v, int fd, const char *path, cons
     tags_for_dataset(t, v, &tags);
     TRY(buffer_status(t, &tags.values));
 
-    tiff_prepare();
+    TRY(tiff_prepare(t));
     SCOPED_DESCRIPTOR int own = fcntl(fd, F_DUPFD_CLOEXEC, 0);
     bool may_pass_4_gib = (double)r->width * (double)r->height * (double)raster_planes(r) * type_size(r->type) +
                               1024.0 * (double)tile_count >

@@ -46,19 +46,14 @@ cells cells_allocate(k2r_type type, int64_t w, int64_t h) {
     return (cells){type, memory, memory ? memory + value_bytes : NULL, w};
 }
 
-/* A leaf's row is the usual case, and a copy of known length is a few instructions. */
-ALWAYS_INLINE void copy_row(void *to, const void *from, size_t bytes) {
-    switch (bytes) {
-    case 16: memcpy(to, from, 16); break;
-    case 32: memcpy(to, from, 32); break;
-    case 64: memcpy(to, from, 64); break;
-    default: memcpy(to, from, bytes);
-    }
-}
-
 /* `pattern` repeats a cell's bytes through a word. */
 static void fill_rows(uint8_t *rows, size_t stride, size_t bytes, int64_t count, uint64_t pattern) {
     const uint64_t twice[2] = {pattern, pattern};
+    if (bytes == 16) { /* a leaf's row of bytes */
+        for (; count > 0; count--, rows += stride)
+            memcpy(rows, twice, 16);
+        return;
+    }
     for (; count > 0; count--, rows += stride) {
         size_t at = 0;
         for (; at + 16 <= bytes; at += 16)
@@ -78,17 +73,22 @@ void cells_fill(cells c, int64_t w, int64_t h, int64_t key, bool valid) {
         fill_rows(c.valid, c.stride, w, h, valid ? UINT64_C(0x0101010101010101) : 0);
 }
 
+ALWAYS_INLINE void copy_whole_rows(uint8_t *to, int64_t to_stride, const uint8_t *from, int64_t from_stride,
+                                   int64_t count, size_t bytes) {
+    for (; count > 0; count--, to += to_stride, from += from_stride)
+        memcpy(to, from, bytes);
+}
+
 ALWAYS_INLINE void copy_rows(uint8_t *to, int64_t to_stride, const uint8_t *from, int64_t from_stride, int64_t w,
-                             int64_t h, int level, size_t size) {
-    for (int64_t y = 0; y < h; y++) {
-        uint8_t *out = to + y * to_stride * size;
-        const uint8_t *in = from + (y << level) * from_stride * size;
-        if (level == 0)
-            copy_row(out, in, w * size);
-        else
-            for (int64_t x = 0; x < w; x++)
-                memcpy(out + x * size, in + (x << level) * size, size);
-    }
+                             int64_t h, int level, int64_t size) {
+    /* A leaf's rows are the usual case, and a copy of known length is a few instructions. */
+    if (!level && w == LEAF_SIDE)
+        copy_whole_rows(to, to_stride * size, from, from_stride * size, h, LEAF_SIDE * size);
+    else if (!level)
+        copy_whole_rows(to, to_stride * size, from, from_stride * size, h, w * size);
+    for (int64_t y = 0; level && y < h; y++)
+        for (int64_t x = 0; x < w; x++)
+            memcpy(to + (y * to_stride + x) * size, from + ((y * from_stride + x) << level) * size, size);
 }
 
 void cells_copy(cells to, cells from, int64_t w, int64_t h, int level) {

@@ -90,7 +90,7 @@ typedef struct encoding {
     k2r_status (*open)(task *t, const structure *head, cursor bytes, structure **out);
     code_bounds (*bounds)(const structure *s, area a);
     /* `wanted` lies in one leaf. Its other cells may be left out. */
-    k2r_status (*read_leaf)(task *t, const structure *s, area wanted, leaf_codes *out);
+    k2r_status (*read_leaf)(task *t, const structure *s, const area *wanted, leaf_codes *out);
 } encoding;
 
 /* A name, or "k2:K1,K2,N1". */

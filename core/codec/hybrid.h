@@ -31,8 +31,12 @@ typedef struct {
     node nodes[];
 } hybrid;
 
-static inline int rank(uint16_t bitmap, int position) {
-    return __builtin_popcount(bitmap & ((1U << position) - 1));
+/* The ones before a position. Spelled out, as the oldest processors have no instruction for it. */
+static inline unsigned rank(uint16_t topology, unsigned position) {
+    unsigned bits = topology & ((1U << position) - 1);
+    bits -= bits >> 1 & 0x5555;
+    bits = (bits & 0x3333) + (bits >> 2 & 0x3333);
+    return (bits * 0x1111 >> 12) & 15;
 }
 
 /* The place, in leaves, of a quadrant's child. */

@@ -7,13 +7,19 @@ static const hybrid *snapshot_of(const hybrid *tree) {
     return (const hybrid *)tree->head.snapshot;
 }
 
+/* A leaf's node, or the pruned quadrant's above it. */
+ALWAYS_INLINE const node *stored_node(const hybrid *tree, unsigned column, unsigned row) {
+    unsigned quadrant = row / K * K + column / K;
+    return &tree->nodes[tree->topology >> quadrant & 1
+                            ? CHILDREN * (1 + rank(tree->topology, quadrant)) + row % K * K + column % K
+                            : quadrant];
+}
+
 node hybrid_leaf_node(const hybrid *tree, int column, int row) {
     int quadrant = row / K * K + column / K;
     const node *parent = &tree->nodes[quadrant];
-    if (parent->kind == NODE_SPLIT)
-        return tree->nodes[CHILDREN * (1 + rank(tree->topology, quadrant)) + row % K * K + column % K];
-    if (parent->kind == NODE_FLAT)
-        return *parent;
+    if (parent->kind != NODE_SHIFTED)
+        return *stored_node(tree, column, row);
     node child = hybrid_leaf_node(snapshot_of(tree), column, row);
     if (child.valid == NONE_VALID)
         return child;
@@ -215,7 +221,8 @@ static bool read_relative(bit_reader *r, uint64_t range, const leaf_codes *snaps
     return most <= range;
 }
 
-k2r_status hybrid_decode_leaf(task *t, const hybrid *tree, int column, int row, leaf_codes *out) {
+/* Anything but the usual leaf: one with a mask, or in a log. */
+static k2r_status decode_special_leaf(task *t, const hybrid *tree, int column, int row, leaf_codes *out) {
     node n = hybrid_leaf_node(tree, column, row);
     if (n.kind == NODE_SHIFTED)
         TRY(hybrid_decode_leaf(t, snapshot_of(tree), column, row, out));
@@ -247,8 +254,26 @@ k2r_status hybrid_decode_leaf(task *t, const hybrid *tree, int column, int row, 
     return sound ? K2R_OK : FAIL_IMPOSSIBLE(t, "leaf");
 }
 
-static k2r_status read_leaf(task *t, const structure *s, area wanted, leaf_codes *out) {
-    return hybrid_decode_leaf(t, (const hybrid *)s, (int)wanted.x / LEAF_SIDE, (int)wanted.y / LEAF_SIDE, out);
+k2r_status hybrid_decode_leaf(task *t, const hybrid *tree, int column, int row, leaf_codes *out) {
+    const node *n = stored_node(tree, column, row);
+    bool is_whole = (column + 1) * LEAF_SIDE <= tree->head.shape.w && (row + 1) * LEAF_SIDE <= tree->head.shape.h;
+    if (n->kind != NODE_FLAT && (n->valid != ALL_VALID || n->lo == n->hi || snapshot_of(tree) || !is_whole))
+        return decode_special_leaf(t, tree, column, row, out);
+    out->bounds.lo = n->lo, out->bounds.hi = n->hi, out->bounds.valid = n->valid;
+    if (n->kind == NODE_FLAT)
+        return K2R_OK;
+    t->leaves_decoded++;
+    bit_reader r = bits_over(tree->leaf_bytes + n->offset, n->size);
+    /* The rest of this leaf, and about where the one below it is. */
+    for (ptrdiff_t line = 0; line < 2; line++)
+        __builtin_prefetch(r.data + 64 * (line + 1)), __builtin_prefetch(r.data + (ptrdiff_t)K * n->size + 64 * line);
+    __builtin_prefetch(n + K);
+    memset(&out->above_lo.valid, 0xff, sizeof(leaf_mask));
+    return kernels()->decode_leaf(&r, n->hi - n->lo, &out->above_lo) ? K2R_OK : FAIL_IMPOSSIBLE(t, "leaf");
+}
+
+static k2r_status read_leaf(task *t, const structure *s, const area *wanted, leaf_codes *out) {
+    return hybrid_decode_leaf(t, (const hybrid *)s, (int)wanted->x / LEAF_SIDE, (int)wanted->y / LEAF_SIDE, out);
 }
 
 const encoding hybrid_encoding = {"default", true, hybrid_encode, open_tree, tree_bounds, read_leaf};

@@ -29,7 +29,7 @@ static bool equals_snapshot(const uint64_t *codes, const leaf_mask *valid, const
 /* A split leaf, and the same leaf of the snapshot. */
 typedef struct {
     node ours, theirs;
-    uint64_t codes[LEAF_CELLS];
+    alignas(64) uint64_t codes[LEAF_CELLS];
     leaf_mask valid, extent;
     leaf_codes snapshot;
 } leaf_pair;
@@ -66,10 +66,10 @@ static k2r_status build_leaf(task *t, builder *b, int column, int row, node *out
     p.theirs = b->snapshot ? hybrid_leaf_node(b->snapshot, column, row) : node_of(NODATA_CODES);
     p.valid = source->valid;
     p.extent = leaf_extent(&b->grid->shape, column, row);
-    if (!source->codes)
+    if (source->codes)
+        kernels()->subtract(source->codes, p.ours.lo, p.codes, LEAF_CELLS);
+    else
         memset(p.codes, 0, sizeof p.codes);
-    for (int i = 0; source->codes && i < LEAF_CELLS; i++)
-        p.codes[i] = source->codes[i] - p.ours.lo;
     if (p.theirs.kind == NODE_SPLIT) {
         TRY(hybrid_decode_leaf(t, b->snapshot, column, row, &p.snapshot));
         if (equals_snapshot(p.codes, &p.valid, &p.snapshot.above_lo)) {

@@ -111,14 +111,14 @@ numbering number_keys(k2r_type type, const summary *s, bool exact, uint64_t *key
     if (divisor)
         n.inexact = type == K2R_FLOAT32 ? to_numerators(K2R_FLOAT32, divisor, keys, count)
                                         : to_numerators(K2R_FLOAT64, divisor, keys, count);
-    for (size_t i = 0; i < count; i++)
-        keys[i] -= (uint64_t)n.map.base;
+    if (n.map.base)
+        kernels()->subtract(keys, (uint64_t)n.map.base, keys, count);
     n.map.step = divide_by_common_step(keys, count, n.top);
     n.top /= n.map.step;
     return n;
 }
 
-enum { TABLE_BITS = 14, TABLE_SLOTS = 1 << TABLE_BITS };
+enum { STRIDE = 7, TABLE_BITS = 14, TABLE_SLOTS = 1 << TABLE_BITS };
 
 /* The table holds places in the dictionary, plus one. */
 ALWAYS_INLINE uint16_t *slot_for(uint16_t *table, const uint64_t *dictionary, uint64_t code) {
@@ -138,15 +138,17 @@ bool number_by_rank(numbering *n, uint64_t dictionary[MOST_DICTIONARY_CODES], ui
     if (n->top < 16)
         return false;
     uint16_t table[TABLE_SLOTS] = {0};
-    for (size_t i = 0; i < count; i++) {
-        uint16_t *slot = slot_for(table, dictionary, codes[i]);
-        if (*slot)
-            continue;
-        if (distinct == most)
-            return false;
-        dictionary[distinct++] = codes[i];
-        *slot = (uint16_t)distinct;
-    }
+    /* Striding through the whole tile meets too many values sooner than going in order. */
+    for (size_t start = 0; start < STRIDE; start++)
+        for (size_t i = start; i < count; i += STRIDE) {
+            uint16_t *slot = slot_for(table, dictionary, codes[i]);
+            if (*slot)
+                continue;
+            if (distinct == most)
+                return false;
+            dictionary[distinct++] = codes[i];
+            *slot = (uint16_t)distinct;
+        }
     qsort(dictionary, distinct, sizeof *dictionary, compare_codes);
     memset(table, 0, sizeof table);
     for (size_t i = 0; i < distinct; i++)

@@ -123,7 +123,7 @@ code_bounds paper_bounds(const structure *s, area a) {
     return possible ? found : (code_bounds){0, s->shape.root.hi, SOME_VALID};
 }
 
-k2r_status paper_read_leaf(task *t, const structure *s, area wanted, leaf_codes *out) {
+k2r_status paper_read_leaf(task *t, const structure *s, const area *wanted, leaf_codes *out) {
     const paper_structure *self = (const paper_structure *)s;
     leaf *l = &out->above_lo;
     uint64_t decoded = t->leaves_decoded;
@@ -133,11 +133,11 @@ k2r_status paper_read_leaf(task *t, const structure *s, area wanted, leaf_codes 
     if (out->bounds.valid == NONE_VALID)
         return K2R_OK;
     if (out->bounds.valid == ALL_VALID)
-        l->valid = leaf_extent(&s->shape, (int)wanted.x / LEAF_SIDE, (int)wanted.y / LEAF_SIDE);
+        l->valid = leaf_extent(&s->shape, (int)wanted->x / LEAF_SIDE, (int)wanted->y / LEAF_SIDE);
     t->leaves_decoded = decoded + 1;
 
     /* Only the smallest quadbox round the wanted cells is read. */
-    area box = area_extent(wanted);
+    area box = area_extent(*wanted);
     int64_t side = INT64_C(1) << bit_width((box.x ^ (box.x + box.w - 1)) | (box.y ^ (box.y + box.h - 1))),
             left = box.x & -side, top = box.y & -side;
     uint64_t codes[LEAF_CELLS], most = 0;

@@ -54,7 +54,7 @@ k2r_status paper_encode(task *t, const paper_codec *codec, const code_grid *grid
                         const encoding_choice *choice, buffer *out);
 k2r_status paper_open(task *t, const paper_codec *codec, const structure *head, cursor bytes, structure **out);
 code_bounds paper_bounds(const structure *s, area a);
-k2r_status paper_read_leaf(task *t, const structure *s, area wanted, leaf_codes *out);
+k2r_status paper_read_leaf(task *t, const structure *s, const area *wanted, leaf_codes *out);
 
 /* Defines the encoding `variable` from a codec. */
 #define PAPER_ENCODING(variable, name, has_logs, codec)                                                                \

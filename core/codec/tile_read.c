@@ -95,6 +95,29 @@ bounds tile_bounds(const tile *self, area a) {
     return b;
 }
 
+/* Puts the wanted cells of one leaf, which are not all of it, in their place. */
+static void take_from_leaf(const leaf_codes *found, const value_map *map, area part, int64_t fill, cells to) {
+    if (part.w * part.h == 1) {
+        int cell = (int)(part.y % LEAF_SIDE * LEAF_SIDE + part.x % LEAF_SIDE);
+        bool is_valid = leaf_mask_has(&found->above_lo.valid, cell);
+        key_store(to.type, to.values, 0,
+                  is_valid ? code_key(to.type, map, found->bounds.lo + leaf_code(&found->above_lo, cell)) : fill);
+        if (to.valid)
+            *to.valid = is_valid;
+        return;
+    }
+    alignas(64) uint64_t values[LEAF_CELLS];
+    uint8_t valid[LEAF_CELLS];
+    cells whole = {to.type, values, to.valid ? valid : NULL, LEAF_SIDE};
+    kernels()->leaf_to_cells(&found->above_lo, found->bounds.lo, map, fill, &whole);
+    cells_copy(to, cells_at(whole, part.x % LEAF_SIDE, part.y % LEAF_SIDE), part.w, part.h, part.level);
+}
+
+/* How many of `left` cells, 2^level apart, lie in the leaf of the one at `place`. */
+ALWAYS_INLINE int64_t cells_in_leaf(int64_t place, int level, int64_t left) {
+    return MIN(left, ((~place & (LEAF_SIDE - 1)) >> level) + 1);
+}
+
 static k2r_status read_codes(task *t, const tile *self, area a, int64_t fill, cells out) {
     const structure *s = self->structure;
     const value_map *map = &self->numbering.map;
@@ -104,29 +127,27 @@ static k2r_status read_codes(task *t, const tile *self, area a, int64_t fill, ce
         return K2R_OK;
     }
     const kernel_set *kernel = kernels();
-    alignas(64) uint64_t values[LEAF_CELLS];
-    uint8_t valid[LEAF_CELLS];
-    cells whole_leaf = {out.type, values, out.valid ? valid : NULL, LEAF_SIDE};
-    for (squares leaves = squares_over(a, LEAF_SIDE); squares_next(&leaves);) {
-        area part = leaves.part;
-        cells to = cells_of_part(out, a, part);
-        leaf_codes found;
-        TRY(s->encoding->read_leaf(t, s, part, &found));
-        if (codes_are_flat(found.bounds)) {
+    int size = type_size(out.type);
+    area part = a;
+    for (int64_t y = 0; y < a.h; y += part.h) {
+        part.y = a.y + (y << a.level);
+        part.h = cells_in_leaf(part.y, a.level, a.h - y);
+        cells to = cells_at(out, 0, y);
+        for (int64_t x = 0; x < a.w; x += part.w) {
+            part.x = a.x + (x << a.level);
+            part.w = cells_in_leaf(part.x, a.level, a.w - x);
+            leaf_codes found;
+            TRY(s->encoding->read_leaf(t, s, &part, &found));
             bool is_valid = found.bounds.valid == ALL_VALID;
-            cells_fill(to, part.w, part.h, is_valid ? code_key(out.type, map, found.bounds.lo) : fill, is_valid);
-        } else if (part.w * part.h == LEAF_CELLS) {
-            kernel->leaf_to_cells(&found.above_lo, found.bounds.lo, map, fill, to);
-        } else if (part.w * part.h == 1) {
-            int cell = (int)(part.y % LEAF_SIDE * LEAF_SIDE + part.x % LEAF_SIDE);
-            bool is_valid = leaf_mask_has(&found.above_lo.valid, cell);
-            key_store(to.type, to.values, 0,
-                      is_valid ? code_key(out.type, map, found.bounds.lo + leaf_code(&found.above_lo, cell)) : fill);
+            if (codes_are_flat(found.bounds))
+                cells_fill(to, part.w, part.h, is_valid ? code_key(out.type, map, found.bounds.lo) : fill, is_valid);
+            else if (part.w * part.h == LEAF_CELLS)
+                kernel->leaf_to_cells(&found.above_lo, found.bounds.lo, map, fill, &to);
+            else
+                take_from_leaf(&found, map, part, fill, to);
+            to.values = (char *)to.values + part.w * size;
             if (to.valid)
-                *to.valid = is_valid;
-        } else {
-            kernel->leaf_to_cells(&found.above_lo, found.bounds.lo, map, fill, whole_leaf);
-            cells_copy(to, cells_at(whole_leaf, part.x % LEAF_SIDE, part.y % LEAF_SIDE), part.w, part.h, a.level);
+                to.valid += part.w;
         }
     }
     return K2R_OK;

@@ -3,20 +3,20 @@
 /* A tile on its way from cells to bytes. */
 typedef struct {
     const tile_input *in;
-    summary summary;
+    summary summary, run;
     bool has_invalid, fills_differ;
     int64_t fill; /* the first invalid cell's key */
 
-    /* `codes` holds 256 for each leaf that varies and one for each that does not. They begin as keys. */
+    /* For a leaf that varies, `codes` holds its 256, its greatest and its least; for another, just that last one. They
+     * begin as keys. */
     struct leaf_place {
         int32_t first, count;
-        int32_t lo_at, hi_at;
     } places[LEAVES_ACROSS][LEAVES_ACROSS];
     size_t code_count;
     code_grid grid;
     numbering numbering;
     uint64_t dictionary[MOST_DICTIONARY_CODES];
-    uint64_t codes[TILE_CELLS];
+    uint64_t codes[TILE_CELLS + 2 * TILE_LEAVES];
 } draft;
 
 static void note_invalid(draft *d, int64_t key) {
@@ -53,11 +53,9 @@ static summary survey_varied_leaf(draft *d, cells c, const leaf_mask *extent, le
     return s;
 }
 
-static int32_t index_of(const uint64_t *keys, int64_t key) {
-    int32_t i = 0;
-    while ((int64_t)keys[i] != key)
-        i++;
-    return i;
+static void end_run(draft *d) {
+    summary run = summary_uniform(d->in->shape.type, d->run.lo, d->run.count);
+    summary_add(d->in->shape.type, &d->summary, &run);
 }
 
 static void survey_leaf(draft *d, int column, int row) {
@@ -67,34 +65,42 @@ static void survey_leaf(draft *d, int column, int row) {
     summary s;
     if (leaf_mask_is_full(&extent) && kernels()->leaf_is_uniform(c)) {
         int64_t key = key_load(c.type, c.values, 0);
-        s = summary_uniform(c.type, key, *c.valid ? LEAF_CELLS : 0);
+        s = *c.valid ? (summary){LEAF_CELLS, key, key} : (summary){0};
         l->valid = *c.valid ? extent : (leaf_mask){{0}};
         if (!*c.valid)
             note_invalid(d, key);
     } else {
         s = survey_varied_leaf(d, c, &extent, &l->valid);
     }
-    summary_add(c.type, &d->summary, &s);
+    /* A run of equal leaves joins the summary as one. */
+    if (s.lo == s.hi && s.lo == d->run.lo)
+        d->run.count += s.count;
+    else if (s.lo == s.hi)
+        end_run(d), d->run = s;
+    else
+        summary_add(c.type, &d->summary, &s);
     l->bounds.valid = !s.count ? NONE_VALID : leaf_mask_equals(&l->valid, &extent) ? ALL_VALID : SOME_VALID;
 
     uint64_t *keys = d->codes + d->code_count;
-    if (s.lo == s.hi)
-        keys[0] = (uint64_t)s.lo;
-    int32_t count = !s.count ? 0 : s.lo == s.hi ? 1 : LEAF_CELLS;
-    d->places[row][column] =
-        (struct leaf_place){(int32_t)d->code_count, count, index_of(keys, s.lo), index_of(keys, s.hi)};
+    int32_t count = !s.count ? 0 : s.lo == s.hi ? 1 : LEAF_CELLS + 2;
+    if (count)
+        keys[count - 1] = (uint64_t)s.lo;
+    if (count > 1)
+        keys[count - 2] = (uint64_t)s.hi;
+    d->places[row][column] = (struct leaf_place){(int32_t)d->code_count, count};
     d->code_count += count;
 }
 
 static void survey(draft *d, const tile_input *in) {
     d->in = in;
-    d->summary = (summary){0};
+    d->summary = d->run = (summary){0};
     d->has_invalid = d->fills_differ = false;
     d->code_count = 0;
     d->grid.shape = (grid_shape){.w = in->shape.w, .h = in->shape.h};
     for (int row = 0; row * LEAF_SIDE < in->shape.h; row++)
         for (int column = 0; column * LEAF_SIDE < in->shape.w; column++)
             survey_leaf(d, column, row);
+    end_run(d);
 }
 
 /* Brings the grid up to date with the numbering. */
@@ -106,8 +112,9 @@ static void lay_out_grid(draft *d) {
             struct grid_leaf *l = &d->grid.leaves[row][column];
             const struct leaf_place *place = &d->places[row][column];
             const uint64_t *codes = d->codes + place->first;
-            l->bounds =
-                place->count ? (code_bounds){codes[place->lo_at], codes[place->hi_at], l->bounds.valid} : NODATA_CODES;
+            l->bounds = place->count
+                            ? (code_bounds){codes[place->count - 1], codes[MAX(place->count - 2, 0)], l->bounds.valid}
+                            : NODATA_CODES;
             l->codes = l->bounds.lo < l->bounds.hi ? codes : NULL;
             shape->root = codes_union(shape->root, l->bounds);
         }

@@ -11,10 +11,10 @@
 #define FOR_CONSTANT_TYPE(type, ...)                                                                                   \
     switch (type) {                                                                                                    \
         TYPE_CASE(K2R_UINT8, __VA_ARGS__)                                                                              \
-        TYPE_CASE(K2R_INT8, __VA_ARGS__) TYPE_CASE(K2R_UINT16, __VA_ARGS__) TYPE_CASE(K2R_INT16, __VA_ARGS__)          \
-            TYPE_CASE(K2R_UINT32, __VA_ARGS__) TYPE_CASE(K2R_INT32, __VA_ARGS__) TYPE_CASE(K2R_UINT64, __VA_ARGS__)    \
-                TYPE_CASE(K2R_INT64, __VA_ARGS__) TYPE_CASE(K2R_FLOAT32, __VA_ARGS__)                                  \
-                    TYPE_CASE(K2R_FLOAT64, __VA_ARGS__)                                                                \
+        TYPE_CASE(K2R_INT8, __VA_ARGS__)                                                                               \
+        TYPE_CASE(K2R_UINT16, __VA_ARGS__) TYPE_CASE(K2R_INT16, __VA_ARGS__) TYPE_CASE(K2R_UINT32, __VA_ARGS__)        \
+            TYPE_CASE(K2R_INT32, __VA_ARGS__) TYPE_CASE(K2R_UINT64, __VA_ARGS__) TYPE_CASE(K2R_INT64, __VA_ARGS__)     \
+                TYPE_CASE(K2R_FLOAT32, __VA_ARGS__) TYPE_CASE(K2R_FLOAT64, __VA_ARGS__)                                \
     }
 
 /* Exact below 2^51, and a vector operation on every instruction set, which the plain conversion is not. */
@@ -37,7 +37,7 @@ ALWAYS_INLINE double cell_value(k2r_type type, const void *values, int64_t i) {
 
 ALWAYS_INLINE void short_codes_to_cells(k2r_type type, const uint16_t *restrict codes, int64_t first,
                                         uint8_t *restrict rows, int64_t stride) {
-#pragma GCC unroll 4
+#pragma GCC unroll 16
     for (int y = 0; y < LEAF_SIDE; y++)
         ROW_LOOP
             key_store(type, rows + y * stride * type_size(type), x,
@@ -68,7 +68,8 @@ ALWAYS_INLINE void fill_invalid(k2r_type type, const leaf_mask *valid, int64_t f
     }
 }
 
-static void leaf_to_cells(const leaf *l, uint64_t lo, const value_map *map, int64_t fill, cells out) {
+static void leaf_to_cells(const leaf *l, uint64_t lo, const value_map *map, int64_t fill, const cells *to) {
+    const cells out = {to->type, to->values, to->valid, to->stride};
     if (l->lane_bits == 16 && map->step == 1 && !map->divisor && !map->dictionary) {
         FOR_CONSTANT_TYPE(out.type, short_codes_to_cells, l->u16, (int64_t)((uint64_t)map->base + lo), out.values,
                           out.stride)
@@ -94,16 +95,20 @@ static void leaf_to_cells(const leaf *l, uint64_t lo, const value_map *map, int6
             numbers[i] += base;
         FOR_CONSTANT_TYPE(out.type, numbers_to_cells, numbers, map->divisor, out.values, out.stride)
     }
-    if (!leaf_mask_is_full(&l->valid))
-        FOR_CONSTANT_TYPE(out.type, fill_invalid, &l->valid, fill, out.values, out.stride)
+    if (leaf_mask_is_full(&l->valid)) {
+        if (!out.valid)
+            return;
+#pragma GCC unroll 16
+        for (int y = 0; y < LEAF_SIDE; y++)
+            memset(out.valid + y * out.stride, 1, LEAF_SIDE);
+        return;
+    }
+    FOR_CONSTANT_TYPE(out.type, fill_invalid, &l->valid, fill, out.values, out.stride)
     for (int y = 0; out.valid && y < LEAF_SIDE; y++) {
         uint16_t row = l->valid.rows[y];
         uint8_t *flags = out.valid + y * out.stride;
-        if (row == UINT16_MAX)
-            memset(flags, 1, LEAF_SIDE);
-        else
-            ROW_LOOP
-                flags[x] = (row & COLUMN_BITS[x]) != 0;
+        ROW_LOOP
+            flags[x] = (row & COLUMN_BITS[x]) != 0;
     }
 }
 
@@ -136,6 +141,11 @@ static void leaf_to_keys(cells c, int64_t *keys, leaf_mask *valid) {
     FOR_CONSTANT_TYPE(c.type, load_keys, c.values, c.stride, keys)
     for (int y = 0; y < LEAF_SIDE; y++)
         valid->rows[y] = (uint16_t)bytes_above(c.valid + y * c.stride, 0);
+}
+
+static void subtract(const uint64_t *codes, uint64_t base, uint64_t *out, size_t count) {
+    for (size_t i = 0; i < count; i++)
+        out[i] = codes[i] - base;
 }
 
 /* Up to 16 bits, integers alone give exact sums. */

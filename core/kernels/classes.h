@@ -33,16 +33,25 @@ ALWAYS_INLINE class_order order_at_miss(class_order order, const uint8_t *row, i
     const uint8_t *above = row - LEAF_SIDE;
     order = move_to_front(order, above[MIN(x + 1, LEAF_SIDE - 1)]);
     order = move_to_front(order, above[x]);
-    return move_to_front(move_to_front(order, row[MAX(x - 1, 0)]), predicted);
+    return move_to_front(move_to_front(order, x ? row[x - 1] : *above), predicted);
 }
 
-/* Sorts the distinct valid codes into `palette`; returns how many there are, or 0 if too many. */
-static int list_classes(const uint64_t *codes, const leaf_mask *valid, uint64_t range, uint64_t *palette) {
-    int count = 2;
-    palette[0] = 0, palette[1] = range;
+/* Sorts the distinct codes into `palette`; returns how many there are, or 0 if too many. */
+static int list_classes(const uint64_t *codes, uint64_t range, uint64_t *palette) {
+    int count = 0;
+    if (range < 64) {
+        uint64_t present = 1 | UINT64_C(1) << range;
+        for (int i = 0; range > 1 && i < LEAF_CELLS; i++)
+            present |= UINT64_C(1) << codes[i];
+        for (; present && count < MOST_CLASSES; present &= present - 1)
+            palette[count++] = __builtin_ctzll(present);
+        return present ? 0 : count;
+    }
+    palette[count++] = 0;
+    palette[count++] = range;
     uint64_t last = 0;
-    for (int i = 0; range > 1 && i < LEAF_CELLS; i++) {
-        if (codes[i] == last || !leaf_mask_has(valid, i))
+    for (int i = 0; i < LEAF_CELLS; i++) {
+        if (codes[i] == last)
             continue;
         last = codes[i];
         int at = 0;
@@ -90,42 +99,71 @@ static int get_palette(bit_reader *r, uint64_t range, uint64_t *palette) {
     return count;
 }
 
-/* False, with nothing written, if the leaf does not suit. */
-static bool encode_classes(bit_writer *w, const uint64_t *codes, const leaf_mask *valid, uint64_t range) {
-    uint64_t palette[MOST_CLASSES];
-    int class_count = list_classes(codes, valid, range, palette);
-    if (!class_count)
-        return false;
-    uint8_t actual[LEAF_CELLS] = {0}, seen[LEAF_SIDE + LEAF_CELLS], places[LEAF_CELLS];
-    for (int kind = 1; kind < class_count; kind++)
-        for (int i = 0; i < LEAF_CELLS; i++)
-            actual[i] += codes[i] >= palette[kind];
+/* A leaf's cells as bytes, after a row of the first valid one. */
+typedef struct {
+    alignas(64) uint8_t room[64 + LEAF_CELLS];
+    alignas(64) uint8_t misses[LEAF_CELLS];
+} class_grid;
+
+/* Invalid cells take whatever is predicted for them. Returns the number of misses. */
+static int find_misses(class_grid *grid, const leaf_mask *valid) {
+    uint8_t *classes = grid->room + 64;
     int first = 0;
     while (!leaf_mask_has(valid, first))
         first++;
-    memset(seen, actual[first], LEAF_SIDE);
+    memset(classes - LEAF_SIDE - 1, classes[first], LEAF_SIDE + 1);
+    for (int y = 0; y < LEAF_SIDE; y++) {
+        uint8_t *row = classes + (ptrdiff_t)y * LEAF_SIDE;
+        for (unsigned gaps = (uint16_t)~valid->rows[y]; gaps; gaps &= gaps - 1)
+            row[__builtin_ctz(gaps)] = (uint8_t)predict_class(row, __builtin_ctz(gaps));
+    }
+    for (int i = 0; i < LEAF_CELLS; i++) {
+        uint8_t left = classes[i - 1], up = classes[i - LEAF_SIDE];
+        grid->misses[i] = classes[i] ^ (up == classes[i - LEAF_SIDE - 1] ? left : up);
+    }
+    for (int i = 0; i < LEAF_CELLS; i += LEAF_SIDE)
+        grid->misses[i] = classes[i] ^ classes[i - LEAF_SIDE];
+    int count = 0;
+    for (int i = 0; i < LEAF_CELLS; i += 64)
+        count += __builtin_popcountll(many_bytes_above(grid->misses + i, 0));
+    return count;
+}
+
+/* False, with nothing written, if the leaf does not suit or is unlikely to fit in `most_bits`. Invalid cells are 0. */
+static bool encode_classes(bit_writer *w, const uint64_t *codes, const leaf_mask *valid, uint64_t range,
+                           size_t most_bits) {
+    class_grid grid;
+    uint8_t *classes = grid.room + 64;
+    for (int i = 0; i < LEAF_CELLS; i++)
+        classes[i] = (uint8_t)codes[i];
+    int misses = find_misses(&grid, valid);
+    if ((size_t)misses * (range > 1 ? 4 : 3) > most_bits)
+        return false;
+    uint64_t palette[MOST_CLASSES];
+    int class_count = list_classes(codes, range, palette);
+    if (!class_count)
+        return false;
+    if ((uint64_t)class_count <= range) {
+        memset(classes, 0, LEAF_CELLS);
+        for (int kind = 1; kind < class_count; kind++)
+            for (int i = 0; i < LEAF_CELLS; i++)
+                classes[i] += codes[i] >= palette[kind];
+        misses = find_misses(&grid, valid);
+    }
 
     uint16_t gaps[LEAF_CELLS] = {0};
-    int misses = 0, next = 0;
+    uint8_t places[LEAF_CELLS];
     class_order order = FIRST_ORDER;
-    for (int y = 0; y < LEAF_SIDE; y++) {
-        uint8_t *row = seen + (y + 1) * LEAF_SIDE;
-        memcpy(row, row - LEAF_SIDE, LEAF_SIDE);
-        if (memcmp(row, actual + y * LEAF_SIDE, LEAF_SIDE) == 0)
+    outlier_set missed;
+    find_outliers(grid.misses, 0, &missed);
+    for (size_t n = 0, next = 0; missed.busy_words; n++) {
+        size_t i = take_outlier(&missed);
+        gaps[n] = (uint16_t)(i - next);
+        next = i + 1;
+        if (class_count == 2)
             continue;
-        for (int x = 0; x < LEAF_SIDE; x++) {
-            int i = y * LEAF_SIDE + x, kind = predict_class(row, x);
-            if (actual[i] != kind && leaf_mask_has(valid, i)) {
-                if (class_count > 2) {
-                    order = order_at_miss(order, row, x, kind);
-                    places[misses] = (uint8_t)(place_in_order(order, actual[i]) - 1);
-                }
-                gaps[misses++] = (uint16_t)(i - next);
-                next = i + 1;
-                kind = actual[i];
-            }
-            row[x] = (uint8_t)kind;
-        }
+        order = order_at_miss(order, classes + i - i % LEAF_SIDE, (int)(i % LEAF_SIDE), classes[i] ^ grid.misses[i]);
+        places[n] = (uint8_t)(place_in_order(order, classes[i]) - 1);
     }
     golomb gap_code = choose_code_for_16(gaps, misses, MOST_GAP_BITS).code;
     if (gap_code.low > MOST_GAP_BITS)
@@ -133,7 +171,7 @@ static bool encode_classes(bit_writer *w, const uint64_t *codes, const leaf_mask
 
     bits_put(w, MODE_CLASSES, MODE_BITS);
     put_palette(w, palette, class_count, range);
-    bits_put(w, actual[first], bit_width(class_count - 1));
+    bits_put(w, classes[-1], bit_width(class_count - 1));
     golomb_put_code(w, gap_code, MOST_GAP_BITS);
     golomb_put(w, EVENT_COUNT_CODE, misses);
     for (int i = 0; i < misses; i++) {
@@ -157,7 +195,7 @@ ALWAYS_INLINE void mend_row(uint8_t *row, int at, int kind, unsigned edges_above
         row[x] = (uint8_t)(columns[x] - from) < length ? (uint8_t)kind : row[x];
 }
 
-static bool decode_classes(bit_reader *reader, uint64_t range, leaf *out) {
+__attribute__((noinline)) static bool decode_classes(bit_reader *reader, uint64_t range, leaf *out) {
     bit_reader r = *reader;
     uint64_t palette[MOST_CLASSES];
     int class_count = get_palette(&r, range, palette);

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <stdalign.h>
+#include <stdatomic.h>
 
 #include "base/summary.h"
 #include "kernels/operators.h"
@@ -78,15 +79,19 @@ ALWAYS_INLINE double scaled(scaling s, double stored) {
 typedef struct {
     const char *name;
 
-    /* Codes the cells of `valid`, which are at most `range` (not 0). `tight` says that 0 and `range` both occur. */
+    /* Codes the cells of `valid`, which are at most `range` (not 0). `tight` says that 0 and `range` both occur, and
+     * that invalid cells are 0. */
     void (*encode_leaf)(bit_writer *w, const uint64_t *codes, const leaf_mask *valid, uint64_t range, bool tight);
     /* The caller sets out->valid. False if the bits are impossible. */
     bool (*decode_leaf)(bit_reader *r, uint64_t range, leaf *out);
     /* Writes all 16 x 16 cells of a leaf whose minimum is the code `lo`; invalid ones get the key `fill`. */
-    void (*leaf_to_cells)(const leaf *l, uint64_t lo, const value_map *map, int64_t fill, cells out);
+    void (*leaf_to_cells)(const leaf *l, uint64_t lo, const value_map *map, int64_t fill, const cells *out);
     /* Whether all 16 x 16 cells are the same in bits and in validity. */
     bool (*leaf_is_uniform)(cells c);
     void (*leaf_to_keys)(cells c, int64_t *keys, leaf_mask *valid);
+
+    /* out = codes - base; they may be the same. */
+    void (*subtract)(const uint64_t *codes, uint64_t base, uint64_t *out, size_t count);
 
     /* The rest work on `count` cells in a row. */
     summary (*summarise)(cells c, int64_t count); /* count <= TILE_CELLS */
@@ -103,12 +108,23 @@ typedef struct {
     void (*apply)(operator_code op, const double *a, const double *b, const double *c, double *out, int64_t count);
 } kernel_set;
 
-/* The best set that this processor runs, or the one that K2R_KERNELS names. */
-const kernel_set *kernels(void);
 /* The sets that this processor runs, best first; NULL past the last. */
 const kernel_set *kernels_available(int index);
+
+/* The best of those, or the one that K2R_KERNELS names. */
+static inline const kernel_set *kernels(void) {
+    extern const kernel_set *_Atomic chosen_kernels __attribute__((visibility("hidden")));
+    if (__builtin_expect(!chosen_kernels, false))
+        kernels_available(0);
+    return chosen_kernels;
+}
+
 /* For tests and benchmarks, while no other thread is in the library. */
 void kernels_use(const kernel_set *set);
 
-/* For each byte, the positions of its set bits, one in each byte of a word. Ready once a set has been asked for. */
-extern uint64_t set_bit_positions[256];
+/* For each byte, the places of its ones, one in each byte of a word, and how many there are. It is ready once a set has
+ * been asked for. */
+extern struct byte_table {
+    uint64_t places[256];
+    size_t counts[256];
+} BYTE_TABLE __attribute__((visibility("hidden")));

@@ -10,39 +10,48 @@
 
 #include "kernels/classes.h"
 
+/* Classes decode a miss at a time, so they must be clearly shorter than the other modes. */
 static void encode_leaf(bit_writer *w, const uint64_t *codes, const leaf_mask *valid, uint64_t range, bool tight) {
-    /* Both modes continue from the writer's unfinished byte, so that the loser is simply overwritten. */
-    size_t start = w->position;
-    uint8_t room[LEAF_MOST_BYTES];
-    bit_writer classes = {room, start % 8, w->pending};
-    int repeats = 0;
-    for (int i = LEAF_SIDE; i < LEAF_CELLS; i++)
-        repeats += codes[i] == codes[i - LEAF_SIDE];
-    bool suits_classes = tight && repeats >= LEAF_CELLS / 3 && encode_classes(&classes, codes, valid, range);
-    size_t class_bits = classes.position - start % 8;
+    const bit_writer start = *w;
+    if (tight && range == 1 && encode_classes(w, codes, valid, range, LEAF_CELLS / 2))
+        return;
+    if (range <= UINT16_MAX)
+        encode_predicted_16(w, codes, valid, range);
+    else if (range <= UINT32_MAX)
+        encode_predicted_32(w, codes, valid, range);
+    else
+        encode_predicted_64(w, codes, valid, range);
 
-    if (!suits_classes || range > 1 || class_bits > LEAF_CELLS / 2) {
-        if (range <= UINT16_MAX)
-            encode_predicted_16(w, codes, valid, range);
-        else if (range <= UINT32_MAX)
-            encode_predicted_32(w, codes, valid, range);
-        else
-            encode_predicted_64(w, codes, valid, range);
-        if (!suits_classes || w->position - start <= class_bits)
-            return;
-    }
-    memcpy(w->data + start / 8, room, bits_size(&classes));
-    w->position = start + class_bits;
+    /* This continues from the same unfinished byte, so that it can simply overwrite the other. */
+    uint8_t room[LEAF_MOST_BYTES];
+    bit_writer classes = {room, start.position % 8, start.pending};
+    size_t most_bits = (w->position - start.position) * 4 / 5;
+    if (!tight || !encode_classes(&classes, codes, valid, range, most_bits) ||
+        classes.position - start.position % 8 > most_bits)
+        return;
+    memcpy(w->data + start.position / 8, room, bits_size(&classes));
+    w->position = start.position - start.position % 8 + classes.position;
     w->pending = classes.pending;
 }
 
-static bool decode_leaf(bit_reader *r, uint64_t range, leaf *out) {
-    leaf_mode mode = (leaf_mode)bits_get_short(r, MODE_BITS);
-    out->lane_bits = range <= UINT16_MAX ? 16 : range <= UINT32_MAX ? 32 : 64;
-    bool sound = mode >= MODE_COUNT     ? false
-                 : mode == MODE_CLASSES ? decode_classes(r, range, out)
-                 : out->lane_bits == 16 ? decode_predicted_16(r, mode, &out->valid, range, out->u16)
-                 : out->lane_bits == 32 ? decode_predicted_32(r, mode, &out->valid, range, out->u32)
-                                        : decode_predicted_64(r, mode, &out->valid, range, out->u64);
-    return sound && !bits_overran(r);
+/* The wider lanes are kept out of line, so that they do not weigh on the narrow ones. */
+__attribute__((noinline)) static bool decode_wide(bit_reader *r, leaf_mode mode, uint64_t range, leaf *out) {
+    out->lane_bits = range <= UINT32_MAX ? 32 : 64;
+    return out->lane_bits == 32 ? decode_predicted_32(r, mode, &out->valid, range, out->u32)
+                                : decode_predicted_64(r, mode, &out->valid, range, out->u64);
+}
+
+static bool decode_leaf(bit_reader *reader, uint64_t range, leaf *out) {
+    bit_reader r = {reader->data, reader->position, reader->end};
+    leaf_mode mode = (leaf_mode)bits_get_short(&r, MODE_BITS);
+    if (mode >= MODE_CLASSES || range > UINT16_MAX) {
+        reader->position = r.position;
+        return mode < MODE_COUNT &&
+               (mode == MODE_CLASSES ? decode_classes(reader, range, out) : decode_wide(reader, mode, range, out)) &&
+               !bits_overran(reader);
+    }
+    out->lane_bits = 16;
+    bool sound = decode_predicted_16(&r, mode, &out->valid, range, out->u16);
+    reader->position = r.position;
+    return sound && !bits_overran(&r);
 }

@@ -24,15 +24,24 @@ static int LANED(log_sum)(const lane *numbers, int count) {
     return sum;
 }
 
-static int LANED(golomb_bits)(const lane *numbers, int count, golomb code) {
-    int bits = count * (code.low + 1);
-    for (int i = 0; i < count; i++) {
-        lane high = numbers[i] >> code.low;
-        int32_t q = (int32_t)MIN(high, (lane)(LANE_BITS == 16 ? UINT16_MAX : INT32_MAX / 2));
-        int32_t extra = (float_bits((float)MAX(q - code.knee + 1, 1)) >> 23) - 127;
-        bits += MIN(q, code.knee) + 2 * extra;
-    }
-    return bits;
+/* About the prices of the three knees with this many low bits, from how many high parts pass a few marks. A value past
+ * the knee takes a slow path in a full leaf, so it is charged two bits more. */
+static void LANED(price_knees)(const lane *numbers, int count, int low, int prices[GOLOMB_KNEES]) {
+    static const uint8_t marks[] = {0, 1, 2, 3, 4, 5, 6, 8, 16, 48, 254};
+    alignas(64) uint8_t highs[LEAF_CELLS + 64];
+    for (int i = 0; i < count; i++)
+        highs[i] = (uint8_t)MIN((lane)(numbers[i] >> low), (lane)UINT8_MAX);
+    memset(highs + count, 0, 64);
+    int above[COUNT_OF(marks)] = {0}, far = 0;
+    for (size_t m = 0; m < COUNT_OF(marks) && (!m || above[m - 1]); m++)
+        for (int first = 0; first < count; first += 64)
+            above[m] += __builtin_popcountll(many_bytes_above(highs + first, marks[m]));
+    for (int i = 0; above[COUNT_OF(marks) - 1] && i < count; i++)
+        far += 2 * bit_width((uint64_t)(numbers[i] >> low) >> 7);
+    int common = count * (low + 1) + above[0] + 2 * (above[7] + above[8] + above[9]) + far;
+    prices[1] = common + 4 * above[1] + 2 * above[3];
+    prices[2] = common + above[1] + above[2] + 4 * above[3] + 2 * above[5];
+    prices[3] = common + above[1] + above[2] + above[3] + above[4] + above[5] + 4 * above[6] + above[7];
 }
 
 static priced_code LANED(choose_code)(const lane *numbers, int count, int log_sum, int most_low) {
@@ -43,13 +52,12 @@ static priced_code LANED(choose_code)(const lane *numbers, int count, int log_su
     if (all <= 1)
         return best;
     int guess = MIN((log_sum / count + 64) >> 8, MIN(most_low, LANE_BITS - 1));
-    /* Light tails like many low bits and a late knee, heavy tails the opposite. */
-    static const golomb tries[] = {{0, 7}, {-1, 7}, {0, 3}, {-1, 3}, {0, 1}, {-1, 1}};
-    for (size_t i = 0; i < COUNT_OF(tries); i++) {
-        golomb code = {guess + tries[i].low, tries[i].knee};
-        int bits = code.low < 0 ? best.bits : LANED(golomb_bits)(numbers, count, code);
-        if (bits < best.bits)
-            best = (priced_code){code, bits};
+    for (int low = guess; low >= MAX(0, guess - 1); low--) {
+        int prices[GOLOMB_KNEES];
+        LANED(price_knees)(numbers, count, low, prices);
+        for (int choice = GOLOMB_KNEES - 1; choice > 0; choice--)
+            if (prices[choice] < best.bits)
+                best = (priced_code){{low, golomb_knees[choice]}, prices[choice]};
     }
     return best;
 }
@@ -108,6 +116,27 @@ static void LANED(residuals)(leaf_mode mode, const lane *restrict codes, const l
     }
 }
 
+/* The top row and left column have only one neighbour to go by, so on smooth ground their residuals are much the
+ * largest. Replaces those by second differences, if they are smaller. */
+static bool LANED(smooth_edges)(const lane *codes, lane *residuals, int *log_sum) {
+    enum { EACH = LEAF_SIDE - 2 };
+    lane first[2 * LEAF_SIDE] = {0}, second[2 * LEAF_SIDE] = {0};
+    for (int i = 0; i < EACH; i++) {
+        const lane *down = codes + (ptrdiff_t)i * LEAF_SIDE;
+        first[i] = residuals[i + 2];
+        first[EACH + i] = residuals[(ptrdiff_t)(i + 2) * LEAF_SIDE];
+        second[i] = LANED(zigzag)(codes[i + 2] - 2 * codes[i + 1] + codes[i]);
+        second[EACH + i] = LANED(zigzag)(down[(ptrdiff_t)2 * LEAF_SIDE] - 2 * down[LEAF_SIDE] + *down);
+    }
+    int change = LANED(log_sum)(second, 2 * LEAF_SIDE) - LANED(log_sum)(first, 2 * LEAF_SIDE);
+    if (change >= 0)
+        return false;
+    for (int i = 0; i < EACH; i++)
+        residuals[i + 2] = second[i], residuals[(ptrdiff_t)(i + 2) * LEAF_SIDE] = second[EACH + i];
+    *log_sum += change;
+    return true;
+}
+
 /* The median of five samples. */
 static lane LANED(typical)(const lane *live, int count) {
     lane sorted[5];
@@ -162,7 +191,7 @@ ALWAYS_INLINE void LANED(add_fields)(const uint8_t *restrict bytes, int width, i
     }
 }
 
-static void LANED(get_low_bits)(bit_reader *r, int low, lane *residuals) {
+ALWAYS_INLINE void LANED(get_low_bits)(bit_reader *r, int low, lane *residuals) {
     if (!low)
         return;
     const uint8_t *bytes = r->data + MIN(r->position + 7, r->end) / 8;
@@ -180,8 +209,9 @@ static void LANED(get_low_bits)(bit_reader *r, int low, lane *residuals) {
             LANED(add_fields)(bytes, MIN(16, low - done), done, residuals);
             break;
             WIDTH(1)
-            WIDTH(2) WIDTH(3) WIDTH(4) WIDTH(5) WIDTH(6) WIDTH(7) WIDTH(8) WIDTH(9) WIDTH(10) WIDTH(11) WIDTH(12)
-                WIDTH(13) WIDTH(14) WIDTH(15) WIDTH(16)
+            WIDTH(2)
+            WIDTH(3) WIDTH(4) WIDTH(5) WIDTH(6) WIDTH(7) WIDTH(8) WIDTH(9) WIDTH(10) WIDTH(11) WIDTH(12) WIDTH(13)
+                WIDTH(14) WIDTH(15) WIDTH(16)
         }
 #undef WIDTH
     }
@@ -191,51 +221,46 @@ static void LANED(get_low_bits)(bit_reader *r, int low, lane *residuals) {
 static void LANED(put_full)(bit_writer *writer, const lane *residuals, golomb code) {
     bit_writer w = *writer;
     if (code.knee != FIXED_WIDTH) {
-        uint8_t symbols[LEAF_CELLS], outliers[LEAF_CELLS];
+        alignas(64) uint8_t symbols[LEAF_CELLS];
+        uint8_t outliers[LEAF_CELLS];
         for (int i = 0; i < LEAF_CELLS; i++)
             symbols[i] = (uint8_t)MIN((lane)(residuals[i] >> code.low), (lane)(code.knee + 1));
         int outlier_count = 0;
-        for (int row = 0; row < LEAF_CELLS; row += LEAF_SIDE)
-            for (unsigned past = bytes_above(symbols + row, code.knee); past; past &= past - 1)
-                outliers[outlier_count++] = (uint8_t)(row + __builtin_ctz(past));
+        outlier_set past;
+        for (find_outliers(symbols, code.knee, &past); past.busy_words;)
+            outliers[outlier_count++] = (uint8_t)take_outlier(&past);
         for (int i = 0; i < outlier_count; i++)
-            symbols[outliers[i]] = (uint8_t)golomb_symbol(code.knee, residuals[outliers[i]] >> code.low);
-        for (const uint8_t *s = symbols; s < symbols + LEAF_CELLS; s += 4) {
-            int a = s[0], b = a + s[1] + 1, c = b + s[2] + 1, d = c + s[3] + 1;
-            if (d < 56)
-                bits_put_short(&w, UINT64_C(1) << a | UINT64_C(1) << b | UINT64_C(1) << c | UINT64_C(1) << d, d + 1);
-            else
-                for (int i = 0; i < 4; i++)
-                    bits_put_unary(&w, s[i]);
+            symbols[outliers[i]] =
+                (uint8_t)MIN(LONGEST_SYMBOL, golomb_symbol(code.knee, residuals[outliers[i]] >> code.low));
+        write_symbols(&w, symbols);
+        for (int i = 0; i < outlier_count; i++) {
+            uint64_t high = residuals[outliers[i]] >> code.low;
+            int symbol = golomb_symbol(code.knee, high);
+            if (symbol >= LONGEST_SYMBOL)
+                bits_put_unary(&w, symbol - LONGEST_SYMBOL);
+            golomb_put_extra(&w, code.knee, symbol, high);
         }
-        for (int i = 0; i < outlier_count; i++)
-            golomb_put_extra(&w, code.knee, symbols[outliers[i]], residuals[outliers[i]] >> code.low);
     }
     *writer = w;
     LANED(put_low_bits)(writer, residuals, code.low);
 }
 
-static void LANED(get_full)(bit_reader *reader, golomb code, lane *restrict residuals) {
+ALWAYS_INLINE void LANED(get_full)(bit_reader *r, golomb code, lane *restrict residuals) {
     if (code.knee == FIXED_WIDTH) {
-        memset(residuals, 0, LEAF_CELLS * sizeof(lane));
+        for (int i = 0; i < LEAF_CELLS; i++)
+            residuals[i] = 0;
     } else {
-        bit_reader r = *reader;
         alignas(64) uint8_t symbols[LEAF_CELLS];
-        read_symbols(&r, symbols);
+        read_symbols(r, symbols);
         for (int i = 0; i < LEAF_CELLS; i++)
             residuals[i] = symbols[i];
-        for (int first = 0; first < LEAF_CELLS; first += 64) {
-            uint64_t past = 0;
-            for (int i = 0; i < 64; i += LEAF_SIDE)
-                past |= (uint64_t)bytes_above(symbols + first + i, code.knee) << i;
-            for (; past; past &= past - 1) {
-                int i = first + __builtin_ctzll(past);
-                residuals[i] = (lane)golomb_get_extra(&r, code.knee, symbols[i]);
-            }
+        outlier_set past;
+        for (find_outliers(symbols, code.knee, &past); past.busy_words;) {
+            size_t i = take_outlier(&past);
+            residuals[i] = (lane)read_outlier(r, code.knee, symbols[i], LANE_BITS);
         }
-        *reader = r;
     }
-    LANED(get_low_bits)(reader, code.low, residuals);
+    LANED(get_low_bits)(r, code.low, residuals);
 }
 
 static int LANED(most_low)(uint64_t range) {
@@ -248,7 +273,7 @@ static void LANED(put_residuals)(bit_writer *w, const lane *residuals, int count
     int nonzero = 0;
     for (int i = 0; i < count; i++)
         nonzero += residuals[i] != 0;
-    if (2 * nonzero < count + count / 4) {
+    if (3 * nonzero < count) {
         uint16_t gaps[LEAF_CELLS] = {0};
         lane rest[LEAF_CELLS] = {0};
         for (int i = 0, found = 0, next = 0; found < nonzero; i++) {
@@ -260,7 +285,7 @@ static void LANED(put_residuals)(bit_writer *w, const lane *residuals, int count
         priced_code gap = choose_code_for_16(gaps, nonzero, MOST_GAP_BITS),
                     value = LANED(choose_code_for)(rest, nonzero, most_low);
         /* Sparse leaves decode cell by cell, so they must save something worth having. */
-        if (gap.code.low <= MOST_GAP_BITS && gap.bits + value.bits + 12 + nonzero / 4 < dense.bits) {
+        if (gap.code.low <= MOST_GAP_BITS && gap.bits + value.bits + 12 + 2 * nonzero < dense.bits) {
             bits_put(w, 1, 1);
             golomb_put_code(w, value.code, most_low);
             golomb_put_code(w, gap.code, MOST_GAP_BITS);
@@ -282,20 +307,15 @@ static void LANED(put_residuals)(bit_writer *w, const lane *residuals, int count
 }
 
 /* Gives all 256 residuals, with 0 for invalid cells. */
-static void LANED(get_residuals)(bit_reader *reader, const leaf_mask *valid, int most_low, lane *residuals) {
-    bool sparse = bits_get_short(reader, 1), full = leaf_mask_is_full(valid);
-    golomb code = golomb_get_code(reader, most_low);
-    if (full && !sparse) {
-        LANED(get_full)(reader, code, residuals);
-        return;
-    }
+__attribute__((noinline)) static void LANED(get_one_by_one)(bit_reader *reader, const leaf_mask *valid, bool sparse,
+                                                            golomb code, lane *residuals) {
     bit_reader r = *reader;
     uint8_t places[LEAF_CELLS + 8];
     size_t count = 0;
     for (int i = 0; i < LEAF_CELLS; i += 8) {
         uint8_t byte = ((const uint8_t *)valid)[i / 8];
-        store64(places + count, set_bit_positions[byte] | UINT64_C(0x0101010101010101) * i);
-        count += __builtin_popcount(byte);
+        store64(places + count, BYTE_TABLE.places[byte] | UINT64_C(0x0101010101010101) * i);
+        count += BYTE_TABLE.counts[byte];
     }
     memset(residuals, 0, LEAF_CELLS * sizeof(lane));
     if (sparse) {
@@ -335,26 +355,43 @@ static void LANED(encode_predicted)(bit_writer *w, const uint64_t *wide, const l
     lane *best = tried[0], *next = tried[1], anchor = 0;
     leaf_mode chosen = MODE_PLAIN;
     int least = INT32_MAX, best_log_sum = 0;
-    for (leaf_mode mode = MODE_PLAIN; mode <= MODE_GRADIENT; mode++) {
+    for (int mode = MODE_GRADIENT, last_price = 0; mode >= MODE_PLAIN; mode--) {
+        /* Where the gradient beats one neighbour by far, it beats the other. Where neighbours foretell much of the
+         * range, and the cells do vary, a constant is no match for them. */
+        if (mode == MODE_UP && last_price > least + count * 128)
+            continue;
+        if (mode <= MODE_LEVEL && best_log_sum > count * 128 && best_log_sum < count * 256 * (bit_width(range) - 4))
+            break;
         lane start = mode == MODE_LEVEL ? LANED(typical)(live, count) : live[0];
         LANED(residuals)(mode, codes, live, count, valid, start, next);
-        int log_sum = LANED(log_sum)(next, count), price = log_sum + (mode == MODE_PLAIN ? 0 : bit_width(range) << 7);
-        if (price >= least)
+        int log_sum = LANED(log_sum)(next, count),
+            price = last_price = log_sum + (mode == MODE_PLAIN ? 0 : bit_width(range) << 7);
+        if (price > least)
             continue;
         lane *spare = best;
         best = next, next = spare;
         least = price, best_log_sum = log_sum, chosen = mode, anchor = start;
     }
+    if (chosen == MODE_GRADIENT && count == LEAF_CELLS && LANED(smooth_edges)(codes, best, &best_log_sum))
+        chosen = MODE_SMOOTH;
     bits_put(w, chosen, MODE_BITS);
     if (chosen != MODE_PLAIN)
         bits_put(w, anchor, bit_width(range));
     LANED(put_residuals)(w, best, count, best_log_sum, LANED(most_low)(range));
 }
 
-static bool LANED(decode_predicted)(bit_reader *r, leaf_mode mode, const leaf_mask *valid, uint64_t range,
-                                    lane *restrict codes) {
+ALWAYS_INLINE bool LANED(decode_predicted)(bit_reader *r, leaf_mode mode, const leaf_mask *valid, uint64_t range,
+                                           lane *restrict codes) {
     lane anchor = mode == MODE_PLAIN ? 0 : (lane)bits_get(r, bit_width(range));
-    LANED(get_residuals)(r, valid, LANED(most_low)(range), codes);
+    bool sparse = bits_get_short(r, 1), full = leaf_mask_is_full(valid);
+    golomb code = golomb_get_code(r, LANED(most_low)(range));
+    if (full && !sparse) {
+        LANED(get_full)(r, code, codes);
+    } else {
+        bit_reader own = *r; /* so that the usual path can keep its reader in registers */
+        LANED(get_one_by_one)(&own, valid, sparse, code, codes);
+        r->position = own.position;
+    }
     if (mode != MODE_PLAIN) {
         alignas(64) lane start[LEAF_SIDE];
         for (int i = 0; i < LEAF_CELLS; i++)
@@ -362,22 +399,29 @@ static bool LANED(decode_predicted)(bit_reader *r, leaf_mode mode, const leaf_ma
         if (mode == MODE_LEFT)
             for (int i = LEAF_SIDE; i < LEAF_CELLS; i += LEAF_SIDE)
                 codes[i] += codes[i - LEAF_SIDE];
-        int summed = mode == MODE_LEVEL ? 0 : mode == MODE_UP ? LEAF_SIDE : LEAF_CELLS;
-        for (int i = 0; i < summed; i += LEAF_SIDE)
-            LANED(prefix_sums)(codes + i);
+        if (mode == MODE_UP)
+            PREFIX_SUMS_ONE_BY_ONE(codes);
+        if (mode == MODE_SMOOTH) {
+            lane across = codes[1], down = codes[LEAF_SIDE];
+#pragma GCC unroll 16
+            for (ptrdiff_t i = 2; i < LEAF_SIDE; i++)
+                codes[i] = across += codes[i], codes[i * LEAF_SIDE] = down += codes[i * LEAF_SIDE];
+        }
+        if (mode > MODE_UP)
+            LANED(prefix_sums)(codes);
         ROW_LOOP
             start[x] = anchor;
-        if (mode == MODE_UP || mode == MODE_GRADIENT) {
+        if (mode == MODE_UP || mode >= MODE_GRADIENT) {
 #pragma GCC unroll 16
-            for (int i = 0; i < LEAF_CELLS; i += LEAF_SIDE)
+            for (int y = 0; y < LEAF_SIDE; y++)
                 ROW_LOOP
-                    codes[i + x] = start[x] += codes[i + x];
+                    codes[y * LEAF_SIDE + x] = start[x] += codes[y * LEAF_SIDE + x];
         } else {
             for (int i = 0; i < LEAF_CELLS; i++)
                 codes[i] += anchor;
         }
     }
-    if (!leaf_mask_is_full(valid))
+    if (!full)
         for (int y = 0; y < LEAF_SIDE; y++) {
             uint16_t row = valid->rows[y];
             ROW_LOOP

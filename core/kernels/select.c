@@ -5,17 +5,17 @@
 
 extern const kernel_set portable_kernels, avx2_kernels, avx512_kernels, neon_kernels;
 
-uint64_t set_bit_positions[256];
+struct byte_table BYTE_TABLE;
+const kernel_set *_Atomic chosen_kernels;
 
 static const kernel_set *available[4];
-static const kernel_set *_Atomic chosen;
 static pthread_once_t probed = PTHREAD_ONCE_INIT;
 
 static void probe(void) {
     for (int byte = 0; byte < 256; byte++)
         for (int bit = 7; bit >= 0; bit--)
             if (byte >> bit & 1)
-                set_bit_positions[byte] = set_bit_positions[byte] << 8 | bit;
+                BYTE_TABLE.places[byte] = BYTE_TABLE.places[byte] << 8 | bit, BYTE_TABLE.counts[byte]++;
 
     int count = 0;
 #if defined(__x86_64__)
@@ -35,13 +35,7 @@ static void probe(void) {
     for (int i = 0; wanted && i < count; i++)
         if (same_text(wanted, available[i]->name))
             set = available[i];
-    chosen = set;
-}
-
-const kernel_set *kernels(void) {
-    if (!chosen)
-        pthread_once(&probed, probe);
-    return chosen;
+    chosen_kernels = set;
 }
 
 const kernel_set *kernels_available(int index) {
@@ -50,5 +44,5 @@ const kernel_set *kernels_available(int index) {
 }
 
 void kernels_use(const kernel_set *set) {
-    chosen = set;
+    chosen_kernels = set;
 }

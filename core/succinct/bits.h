@@ -97,7 +97,7 @@ typedef struct {
 } golomb;
 
 enum { FIXED_WIDTH = -1, GOLOMB_KNEES = 4 };
-static const int golomb_knees[GOLOMB_KNEES] = {FIXED_WIDTH, 1, 3, 7};
+static const int golomb_knees[GOLOMB_KNEES] = {FIXED_WIDTH, 1, 3, 6};
 
 ALWAYS_INLINE int golomb_symbol(int knee, uint64_t q) {
     return q <= (uint64_t)knee ? (int)q : knee + bit_width(q - knee + 1) - 1;
@@ -124,10 +124,19 @@ ALWAYS_INLINE void golomb_put(bit_writer *w, golomb code, uint64_t value) {
 }
 
 ALWAYS_INLINE uint64_t golomb_get(bit_reader *r, golomb code) {
-    uint64_t low = bits_get(r, code.low);
     if (code.knee == FIXED_WIDTH)
-        return low;
-    int symbol = bits_get_unary(r);
+        return bits_get(r, code.low);
+    /* Nearly every code lies within one load, and then takes no branch. */
+    uint64_t word = bits_peek(r), rest = word >> code.low;
+    int symbol = __builtin_ctzll(rest | UINT64_C(1) << 57), plain = MIN(symbol, code.knee), extra = symbol - plain;
+    int length = code.low + symbol + 1 + extra;
+    if (__builtin_expect(length <= 57, true)) {
+        uint64_t span = (UINT64_C(1) << extra) - 1;
+        r->position += length;
+        return (word & ((UINT64_C(1) << code.low) - 1)) | (plain + span + (rest >> (symbol + 1) & span)) << code.low;
+    }
+    uint64_t low = bits_get(r, code.low);
+    symbol = bits_get_unary(r);
     return low | (symbol > code.knee ? golomb_get_extra(r, code.knee, symbol) : (uint64_t)symbol) << code.low;
 }
 

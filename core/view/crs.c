@@ -4,11 +4,22 @@
 #include <pthread.h>
 #include <stdio.h>
 
+#include "base/lazy_library.h"
+
+#define PROJ_FUNCTIONS(X)                                                                                              \
+    X(proj_as_wkt)                                                                                                     \
+    X(proj_context_create) X(proj_context_destroy) X(proj_context_set_enable_network) X(proj_create)                   \
+        X(proj_create_crs_to_crs) X(proj_crs_get_coordinate_system) X(proj_crs_get_sub_crs) X(proj_cs_get_axis_info)   \
+            X(proj_cs_get_type) X(proj_destroy) X(proj_ellipsoid_get_parameters) X(proj_get_ellipsoid)                 \
+                X(proj_get_source_crs) X(proj_get_type) X(proj_is_equivalent_to_with_ctx) X(proj_log_level)            \
+                    X(proj_normalize_for_visualization) X(proj_trans_generic)
+LAZY_LIBRARY(proj, PROJ_LIBRARY, PROJ_FUNCTIONS)
+
 static PJ_CONTEXT *new_context(void) {
-    PJ_CONTEXT *context = proj_context_create();
+    PJ_CONTEXT *context = proj_load() ? proj.proj_context_create() : NULL;
     if (context) {
-        proj_log_level(context, PJ_LOG_NONE);
-        proj_context_set_enable_network(context, false);
+        proj.proj_log_level(context, PJ_LOG_NONE);
+        proj.proj_context_set_enable_network(context, false);
     }
     return context;
 }
@@ -30,7 +41,8 @@ static void unlock_context(PJ_CONTEXT **context) {
 }
 
 static void free_object(PJ **object) {
-    proj_destroy(take(object));
+    if (*object)
+        proj.proj_destroy(take(object));
 }
 
 #define SCOPED_CONTEXT SCOPED(unlock_context)
@@ -38,11 +50,12 @@ static void free_object(PJ **object) {
 
 /* Without its heights or its datum shift. */
 static PJ *horizontal_crs(PJ_CONTEXT *context, const crs_info *crs) {
-    PJ *object = context && crs_is_known(crs) ? proj_create(context, crs->text) : NULL;
-    while (object && (proj_get_type(object) == PJ_TYPE_BOUND_CRS || proj_get_type(object) == PJ_TYPE_COMPOUND_CRS)) {
+    PJ *object = context && crs_is_known(crs) ? proj.proj_create(context, crs->text) : NULL;
+    while (object &&
+           (proj.proj_get_type(object) == PJ_TYPE_BOUND_CRS || proj.proj_get_type(object) == PJ_TYPE_COMPOUND_CRS)) {
         SCOPED_OBJECT PJ *outer = object;
-        object = proj_get_type(outer) == PJ_TYPE_BOUND_CRS ? proj_get_source_crs(context, outer)
-                                                           : proj_crs_get_sub_crs(context, outer, 0);
+        object = proj.proj_get_type(outer) == PJ_TYPE_BOUND_CRS ? proj.proj_get_source_crs(context, outer)
+                                                                : proj.proj_crs_get_sub_crs(context, outer, 0);
     }
     return object;
 }
@@ -59,7 +72,7 @@ bool crs_same(const crs_info *a, const crs_info *b) {
     SCOPED_OBJECT PJ *first = horizontal_crs(context, a);
     SCOPED_OBJECT PJ *second = horizontal_crs(context, b);
     return first && second &&
-           proj_is_equivalent_to_with_ctx(context, first, second, PJ_COMP_EQUIVALENT_EXCEPT_AXIS_ORDER_GEOGCRS);
+           proj.proj_is_equivalent_to_with_ctx(context, first, second, PJ_COMP_EQUIVALENT_EXCEPT_AXIS_ORDER_GEOGCRS);
 }
 
 number_text crs_label(const crs_info *crs) {
@@ -76,7 +89,7 @@ number_text crs_label(const crs_info *crs) {
 k2r_status crs_esri_wkt(task *t, const crs_info *crs, buffer *out) {
     SCOPED_CONTEXT PJ_CONTEXT *context = lock_context();
     SCOPED_OBJECT PJ *object = horizontal_crs(context, crs);
-    const char *wkt = object ? proj_as_wkt(context, object, PJ_WKT1_ESRI, NULL) : NULL;
+    const char *wkt = object ? proj.proj_as_wkt(context, object, PJ_WKT1_ESRI, NULL) : NULL;
     if (!wkt)
         return FAIL(t, K2R_NOT_FOUND, "the raster has no CRS that a .prj file can hold");
     put_text(out, wkt);
@@ -91,14 +104,14 @@ crs_measures crs_measure(const crs_info *crs) {
         return m;
     SCOPED_CONTEXT PJ_CONTEXT *context = lock_context();
     SCOPED_OBJECT PJ *object = horizontal_crs(context, crs);
-    SCOPED_OBJECT PJ *axes = object ? proj_crs_get_coordinate_system(context, object) : NULL;
-    SCOPED_OBJECT PJ *ellipsoid = object ? proj_get_ellipsoid(context, object) : NULL;
+    SCOPED_OBJECT PJ *axes = object ? proj.proj_crs_get_coordinate_system(context, object) : NULL;
+    SCOPED_OBJECT PJ *ellipsoid = object ? proj.proj_get_ellipsoid(context, object) : NULL;
     if (axes) {
-        m.is_geographic = proj_cs_get_type(context, axes) == PJ_CS_TYPE_ELLIPSOIDAL;
-        proj_cs_get_axis_info(context, axes, 0, NULL, NULL, NULL, &m.unit, NULL, NULL, NULL);
+        m.is_geographic = proj.proj_cs_get_type(context, axes) == PJ_CS_TYPE_ELLIPSOIDAL;
+        proj.proj_cs_get_axis_info(context, axes, 0, NULL, NULL, NULL, &m.unit, NULL, NULL, NULL);
     }
     double polar;
-    if (ellipsoid && proj_ellipsoid_get_parameters(context, ellipsoid, &m.radius, &polar, NULL, NULL))
+    if (ellipsoid && proj.proj_ellipsoid_get_parameters(context, ellipsoid, &m.radius, &polar, NULL, NULL))
         m.eccentricity_2 = 1 - polar * polar / (m.radius * m.radius);
     return m;
 }
@@ -150,9 +163,9 @@ static void free_projections(projection **list) {
     while (*list) {
         projection *p = *list;
         *list = p->next;
-        proj_destroy(p->operation);
+        free_object(&p->operation);
         if (p->context)
-            proj_context_destroy(p->context);
+            proj.proj_context_destroy(p->context);
         free(p);
     }
 }
@@ -166,10 +179,12 @@ static k2r_status borrow_projection(task *t, transformer *tr, projection **out) 
     if (*out)
         return K2R_OK;
     SCOPED(free_projections) projection *p = calloc(1, sizeof *p);
+    if (!proj_load())
+        return FAIL(t, K2R_SYSTEM, "changing CRS needs PROJ, and %s did not load", PROJ_LIBRARY);
     if (!p || !(p->context = new_context()))
         return FAIL_MEMORY(t);
-    SCOPED_OBJECT PJ *by_authority = proj_create_crs_to_crs(p->context, tr->from, tr->to, NULL);
-    p->operation = by_authority ? proj_normalize_for_visualization(p->context, by_authority) : NULL;
+    SCOPED_OBJECT PJ *by_authority = proj.proj_create_crs_to_crs(p->context, tr->from, tr->to, NULL);
+    p->operation = by_authority ? proj.proj_normalize_for_visualization(p->context, by_authority) : NULL;
     if (!p->operation)
         return FAIL(t, K2R_INVALID, "PROJ knows no way from %s to %s", crs_label(&(crs_info){.text = tr->from}).text,
                     crs_label(&(crs_info){.text = tr->to}).text);
@@ -183,8 +198,8 @@ k2r_status transform_points(task *t, transformer *tr, double *xy, size_t count) 
     projection *p;
     TRY(borrow_projection(t, tr, &p));
     if (count)
-        proj_trans_generic(p->operation, PJ_FWD, xy, 2 * sizeof *xy, count, xy + 1, 2 * sizeof *xy, count, NULL, 0, 0,
-                           NULL, 0, 0);
+        proj.proj_trans_generic(p->operation, PJ_FWD, xy, 2 * sizeof *xy, count, xy + 1, 2 * sizeof *xy, count, NULL, 0,
+                                0, NULL, 0, 0);
     pthread_mutex_lock(&tr->lock);
     p->next = tr->idle;
     tr->idle = p;

@@ -1,6 +1,6 @@
 /* What a GeoTIFF says of itself, read as GDAL reads it. */
 #include <fcntl.h>
-#include <geo_normalize.h>
+#include <geokeys.h>
 #include <geovalues.h>
 #include <limits.h>
 #include <stdio.h>
@@ -79,20 +79,6 @@ static int plain_epsg_code(const buffer *keys, bool *is_sure) {
     return code > 0 && code < KvUserDefined ? code : 0;
 }
 
-static void ignore_geotiff_error(GTIF *keys, int level, const char *format, ...) {
-    (void)keys, (void)level, (void)format;
-}
-
-static void put_proj_string(TIFF *tiff, buffer *out) {
-    GTIF *keys = GTIFNewEx(tiff, ignore_geotiff_error, NULL);
-    GTIFDefn definition;
-    char *text = keys && GTIFGetDefn(keys, &definition) ? GTIFGetProj4Defn(&definition) : NULL;
-    if (text && strstr(text, "+proj"))
-        put_format(out, "%s+type=crs", text);
-    GTIFFreeMemory(text);
-    GTIFFree(keys);
-}
-
 /* The geokeys pass through as they are. The text is for our own use, and GDAL knows the most dialects. */
 static k2r_status find_crs_text(task *t, TIFF *tiff, const char *path, owned_crs *crs) {
     bool is_sure;
@@ -103,7 +89,7 @@ static k2r_status find_crs_text(task *t, TIFF *tiff, const char *path, owned_crs
     else if (code)
         put_format(&crs->text, "EPSG:%d", code);
     else if (crs->keys.size)
-        put_proj_string(tiff, &crs->text);
+        tiff_put_proj_string(tiff, &crs->text);
     return owned_crs_settle(t, crs);
 }
 

@@ -1,8 +1,14 @@
 #include "import/tiff_io.h"
 
-#include <geotiff.h>
+#include <geo_normalize.h>
 #include <geovalues.h>
 #include <stdio.h>
+
+#include "base/lazy_library.h"
+
+#define GEOTIFF_FUNCTIONS(X)                                                                                           \
+    X(XTIFFInitialize) X(GTIFNewEx) X(GTIFGetDefn) X(GTIFGetProj4Defn) X(GTIFFreeMemory) X(GTIFFree)
+LAZY_LIBRARY(geotiff, GEOTIFF_LIBRARY, GEOTIFF_FUNCTIONS)
 
 static _Thread_local struct {
     char text[512];
@@ -35,15 +41,18 @@ static void add_gdal_tags(TIFF *tiff) {
 }
 
 static void prepare_once(void) {
-    XTIFFInitialize();
+    geotiff.XTIFFInitialize();
     next_extender = TIFFSetTagExtender(add_gdal_tags);
     TIFFSetErrorHandler(keep_error);
     TIFFSetWarningHandler(NULL);
 }
 
-void tiff_prepare(void) {
+k2r_status tiff_prepare(task *t) {
+    if (!geotiff_load())
+        return FAIL(t, K2R_SYSTEM, "GeoTIFF needs libgeotiff, and %s did not load", GEOTIFF_LIBRARY);
     static pthread_once_t prepared = PTHREAD_ONCE_INIT;
     pthread_once(&prepared, prepare_once);
+    return K2R_OK;
 }
 
 typedef struct {
@@ -117,4 +126,19 @@ bool tiff_read_geokeys(TIFF *tiff, owned_crs *out) {
     if (is_point)
         *find_geokey(&out->keys, GTRasterTypeGeoKey) = RasterPixelIsArea;
     return is_point;
+}
+
+static void ignore_geotiff_error(GTIF *keys, int level, const char *format, ...) {
+    (void)keys, (void)level, (void)format;
+}
+
+void tiff_put_proj_string(TIFF *tiff, buffer *out) {
+    GTIF *keys = geotiff.GTIFNewEx(tiff, ignore_geotiff_error, NULL);
+    GTIFDefn definition;
+    char *text = keys && geotiff.GTIFGetDefn(keys, &definition) ? geotiff.GTIFGetProj4Defn(&definition) : NULL;
+    if (text && strstr(text, "+proj"))
+        put_format(out, "%s+type=crs", text);
+    geotiff.GTIFFreeMemory(text);
+    if (keys)
+        geotiff.GTIFFree(keys);
 }

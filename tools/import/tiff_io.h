@@ -6,7 +6,7 @@
 #include "import/reader.h"
 
 /* Teaches libtiff the GeoTIFF and GDAL tags, and keeps it from printing. */
-void tiff_prepare(void);
+k2r_status tiff_prepare(task *t);
 /* This thread's first error since it last asked. */
 const char *tiff_last_error(void);
 
@@ -24,3 +24,5 @@ TIFF *tiff_open_shared(int fd, const char *name);
 bool tiff_read_geokeys(TIFF *tiff, owned_crs *out);
 /* A key whose value is one short, or 0. */
 int geokey_value(const buffer *keys, int key);
+/* The file's CRS as libgeotiff understands it, if it does. */
+void tiff_put_proj_string(TIFF *tiff, buffer *out);

@@ -219,7 +219,7 @@ k2r_status tiff_reader_open(task *t, const read_request *request, tiff_doubts *d
     TRY(open_file(t, r));
     if (!starts_as_tiff(r->fd))
         return K2R_OK;
-    tiff_prepare();
+    TRY(tiff_prepare(t));
     tiff_last_error();
     SCOPED_TIFF TIFF *tiff = tiff_open_shared(r->fd, r->path);
     if (!tiff)

@@ -66,6 +66,7 @@ static k2r_status read_geokeys(task *t, const char *memory_file, owned_crs *out)
     const GByte *bytes = VSIGetMemFileBuffer(memory_file, &size, false);
     SCOPED_DESCRIPTOR int fd = memfd_create("geokeys", MFD_CLOEXEC);
     TRY(write_at(t, fd, 0, bytes, size));
+    TRY(tiff_prepare(t));
     SCOPED_TIFF TIFF *tiff = tiff_open_shared(fd, memory_file);
     if (tiff)
         tiff_read_geokeys(tiff, out);
