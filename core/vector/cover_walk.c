@@ -47,6 +47,7 @@ typedef struct {
     int across, down;
     uint16_t counts[LEAVES_ACROSS][LEAVES_ACROSS];
     int64_t total;
+    uint16_t weighted[LEAVES_ACROSS]; /* a bit for each leaf with a weight other than 1 */
     bool is_weighted;
 } tile_cover;
 
@@ -56,14 +57,22 @@ static void count_by_leaf(const coverage *c, tile_cover *cover) {
     cover->top = a.y - (a.y + cover->view->phase_y) % LEAF_SIDE;
     cover->across = (int)ceil_div(a.x + a.w - cover->left, LEAF_SIDE);
     cover->down = (int)ceil_div(a.y + a.h - cover->top, LEAF_SIDE);
+    memset(cover->weighted, 0, sizeof cover->weighted);
     memset(cover->counts, 0, cover->down * sizeof *cover->counts);
     for (span_cursor s = spans_in(c, a); next_span(&s);) {
         int first = (int)(s.found.first - cover->left), end = (int)(s.found.end - cover->left);
         uint16_t *counts = cover->counts[(s.found.row - cover->top) / LEAF_SIDE];
-        for (int x = first & -LEAF_SIDE; x < end; x += LEAF_SIDE)
-            counts[x / LEAF_SIDE] += MIN(x + LEAF_SIDE, end) - MAX(x, first);
+        for (int16_t column = 0; column < LEAVES_ACROSS; column++) {
+            int16_t from = (int16_t)MAX((int16_t)(column * LEAF_SIDE), (int16_t)first),
+                    to = (int16_t)MIN((int16_t)((column + 1) * LEAF_SIDE), (int16_t)end);
+            counts[column] += (int16_t)MAX((int16_t)(to - from), (int16_t)0);
+        }
         cover->total += end - first;
-        cover->is_weighted |= s.found.weight != 1;
+        if (s.found.weight == 1)
+            continue;
+        cover->is_weighted = true;
+        cover->weighted[(s.found.row - cover->top) / LEAF_SIDE] |=
+            low_bits((end - 1) / LEAF_SIDE + 1) & ~low_bits(first / LEAF_SIDE);
     }
 }
 
@@ -91,14 +100,40 @@ static bool settle_leaves(task *t, tile_cover *cover, cover_visitor *visitor) {
     return any_left;
 }
 
-/* Finds the next run of leaves that are wanted, from `*first` and before `limit`. Returns its end. */
-static int next_run(const uint16_t *counts, int *first, int limit) {
-    while (*first < limit && !counts[*first])
-        ++*first;
-    int end = *first;
-    while (end < limit && counts[end])
-        end++;
-    return end;
+/* Takes the lowest run of ones from a row's bits. False if there is none. */
+static bool take_run(unsigned *leaves, int *first, int *end) {
+    if (!*leaves)
+        return false;
+    *first = __builtin_ctz(*leaves);
+    *end = *first + __builtin_ctz(~(*leaves >> *first));
+    *leaves &= ~0U << *end;
+    return true;
+}
+
+/* Reads one row of leaves into the canvas, but for those that are wholly covered, which are summarised at once if the
+ * visitor takes that. `*read` gets a bit for each leaf in the canvas. */
+static k2r_status read_leaf_row(task *t, const tile_cover *cover, int row, cover_visitor *visitor, cells canvas,
+                                unsigned *read) {
+    unsigned whole = *read = 0;
+    for (int column = 0; column < cover->across; column++) {
+        bool is_whole =
+            visitor->take_summary && cover->counts[row][column] == LEAF_CELLS && !(cover->weighted[row] >> column & 1);
+        *(is_whole ? &whole : read) |= (unsigned)(cover->counts[row][column] != 0) << column;
+    }
+    int first, end;
+    while (take_run(&whole, &first, &end)) {
+        area run = leaves_area(cover, row, first, end);
+        cells packed = cells_at(canvas, 0, run.y - cover->area.y); /* these rows are not yet in use */
+        packed.stride = run.w;
+        TRY(view_read(t, cover->view, cover->plane, run, packed));
+        summary s = kernels()->summarise(packed, run.w * run.h);
+        visitor->take_summary(visitor, &s);
+    }
+    for (unsigned left = *read; take_run(&left, &first, &end);) {
+        area run = leaves_area(cover, row, first, end);
+        TRY(view_read(t, cover->view, cover->plane, run, cells_of_part(canvas, cover->area, run)));
+    }
+    return K2R_OK;
 }
 
 static k2r_status walk_tile(task *t, const coverage *c, tile_cover *cover, cover_visitor *visitor) {
@@ -115,17 +150,15 @@ static k2r_status walk_tile(task *t, const coverage *c, tile_cover *cover, cover
     SCOPED_CELLS cells canvas = cells_allocate(cover->view->raster.type, a.w, a.h);
     if (!canvas.values)
         return FAIL_MEMORY(t);
+    unsigned read[LEAVES_ACROSS];
     for (int row = 0; row < cover->down; row++)
-        for (int first = 0, end; (end = next_run(cover->counts[row], &first, cover->across)) > first; first = end) {
-            area run = leaves_area(cover, row, first, end);
-            TRY(view_read(t, cover->view, cover->plane, run, cells_of_part(canvas, a, run)));
-        }
+        TRY(read_leaf_row(t, cover, row, visitor, canvas, &read[row]));
     for (span_cursor spans = spans_in(c, a); next_span(&spans);) {
         span whole = spans.found;
-        const uint16_t *counts = cover->counts[(whole.row - cover->top) / LEAF_SIDE];
-        int limit = (int)ceil_div(whole.end - cover->left, LEAF_SIDE);
-        for (int first = (int)(whole.first - cover->left) / LEAF_SIDE, end;
-             (end = next_run(counts, &first, limit)) > first; first = end) {
+        unsigned left = read[(whole.row - cover->top) / LEAF_SIDE] &
+                        low_bits((int)ceil_div(whole.end - cover->left, LEAF_SIDE)) &
+                        ~low_bits((int)(whole.first - cover->left) / LEAF_SIDE);
+        for (int first, end; take_run(&left, &first, &end);) {
             span part = {whole.row, (int32_t)MAX(whole.first, cover->left + (int64_t)first * LEAF_SIDE),
                          (int32_t)MIN(whole.end, cover->left + (int64_t)end * LEAF_SIDE), whole.weight};
             visitor->visit(visitor, part, cells_at(canvas, part.first - a.x, part.row - a.y));

@@ -6,7 +6,7 @@
 
 /* The first member of a query's own state. */
 typedef struct cover_visitor {
-    /* Optional: takes a tile that is wholly covered, with weight 1, from its stored summary. */
+    /* Optional: takes tiles and leaves that are wholly covered, with weight 1, as a summary. */
     void (*take_summary)(struct cover_visitor *self, const summary *s);
     /* Optional: given the bounds of `count` covered cells, says whether it has dealt with them. */
     bool (*settle)(struct cover_visitor *self, bounds b, int64_t count);

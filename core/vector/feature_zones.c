@@ -15,7 +15,7 @@ static void take_summary(cover_visitor *self, const summary *s) {
 }
 
 static void tally_run(cover_visitor *self, span where, cells run) {
-    enum { LONG_RUN = 24 };
+    enum { LONG_RUN = 32 };
     tallying *sums = (tallying *)self;
     int count = where.end - where.first;
     if (count < LONG_RUN) {

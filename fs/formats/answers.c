@@ -56,7 +56,7 @@ k2r_status check_content(task *t, view *v, value_range range, bool strong, conte
     return K2R_OK;
 }
 
-enum { STEPS_A_CHUNK = 64 };
+enum { STEPS_A_CHUNK = 16 };
 
 typedef struct {
     table table; /* with no columns for the plain form */

@@ -13,7 +13,7 @@
 #include <sys/signalfd.h>
 
 enum { MOST_WORKERS = 512, TICK_MILLISECONDS = 2, EXPIRY_MILLISECONDS = 2000, PARKED_SECONDS = 5 };
-static const double POLLING_SECONDS = 300e-6;
+static const double POLLING_SECONDS = 300e-6, SLOW_REQUEST_SECONDS = 200e-6;
 
 typedef struct {
     filesystem *fs;
@@ -81,8 +81,9 @@ static bool rest(pool *p) {
     return invited;
 }
 
-static bool receive(pool *p, struct fuse_buf *incoming) {
-    for (double since = seconds_now(); !p->fs->is_stopping;) {
+static bool receive(pool *p, struct fuse_buf *incoming, bool *was_waiting) {
+    *was_waiting = true;
+    for (double since = seconds_now(); !p->fs->is_stopping; *was_waiting = false) {
         int result = fuse_session_receive_buf(p->fs->session, incoming);
         if (result > 0)
             return true;
@@ -102,17 +103,21 @@ static bool receive(pool *p, struct fuse_buf *incoming) {
 static void *work(void *argument) {
     pool *p = argument;
     struct fuse_buf incoming = {0};
-    while (receive(p, &incoming)) {
+    bool was_waiting;
+    for (double last_took = 0; receive(p, &incoming, &was_waiting);) {
         pthread_mutex_lock(&p->lock);
         p->requests++;
         p->busy++;
-        if (!--p->watching && p->busy < p->fs->threads && is_readable(p->device))
+        bool is_behind = was_waiting && last_took > SLOW_REQUEST_SECONDS; /* so a reader's next request will wait too */
+        if (!--p->watching && p->busy < p->fs->threads && (is_behind || is_readable(p->device)))
             recruit(p);
         if (!p->is_ticking)
             eventfd_write(p->alarm, p->is_ticking = true);
         pthread_mutex_unlock(&p->lock);
 
+        double start = seconds_now();
         fuse_session_process_buf(p->fs->session, &incoming);
+        last_took = seconds_now() - start;
 
         pthread_mutex_lock(&p->lock);
         p->busy--;
