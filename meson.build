@@ -11,8 +11,13 @@ add_project_arguments(
   '-fvisibility=hidden',
   language: 'c')
 
+if get_option('fuzz')
+  add_project_arguments('-fsanitize=fuzzer-no-link', language: 'c')
+endif
+
 subdir('core')
 if get_option('programs')
   subdir('fs')
   subdir('tools')
+  subdir('tests')
 endif

@@ -73,6 +73,12 @@ static interval logarithm(double (*function)(double), interval a) {
     return a.hi <= 0 ? NODATA_INTERVAL : interval_widened(between(function(MAX(a.lo, 0)), function(a.hi)));
 }
 
+/* By the evaluator itself. (Written as two casts to float and back, GCC 12 makes a vector of them and drops both.) */
+static interval rounded(operator_code op, interval a) {
+    double lo = evaluate(op, a.lo, 0, 0), hi = evaluate(op, a.hi, 0, 0);
+    return between(isnan(lo) ? -INFINITY : lo, isnan(hi) ? INFINITY : hi);
+}
+
 /* For an operator that gives nodata where any operand is. */
 static interval strict_result(operator_code op, interval a, interval b, interval c) {
     switch (op) {
@@ -105,10 +111,10 @@ static interval strict_result(operator_code op, interval a, interval b, interval
     case OP_LOG10: return logarithm(log10, a);
     case OP_SIN:
     case OP_COS: return unless_sure(between(-1, 1), is_finite(a));
-    case OP_FLOOR: return between(floor(a.lo), floor(a.hi));
-    case OP_CEIL: return between(ceil(a.lo), ceil(a.hi));
-    case OP_ROUND: return between(round(a.lo), round(a.hi));
-    case OP_FLOAT32: return between((float)a.lo, (float)a.hi);
+    case OP_FLOOR:
+    case OP_CEIL:
+    case OP_ROUND:
+    case OP_FLOAT32: return rounded(op, a);
     case OP_WITHIN:
         return a.hi < b.lo || a.lo > c.hi
                    ? NODATA_INTERVAL

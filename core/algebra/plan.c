@@ -308,7 +308,11 @@ static k2r_status plan_tokens(term_table *table, const syntax *parsed, const nam
             TRY(plan_operand(table, next, known_names, next->argument_count ? stack[depth] : 0, &result));
         stack[depth++] = result;
     }
-    return term_view(table, stack[0], true, out);
+    SCOPED_VIEW view *v = NULL;
+    TRY(term_view(table, stack[0], true, &v));
+    TRY(task_check(table->task));
+    *out = take(&v);
+    return K2R_OK;
 }
 
 k2r_status expression_view(task *t, const char *expression, name_resolver resolve, void *context, view **out) {

@@ -51,7 +51,10 @@ static interval find_ranges(task *t, const program *g, plane p, area a, step_sta
 static interval result_range(task *t, const program *g, plane p, area a) {
     step_state few[FEW_TERMS];
     SCOPED_MEMORY step_state *many = g->count > FEW_TERMS ? malloc(g->count * sizeof *many) : NULL;
-    return g->count > FEW_TERMS && !many ? ANY_INTERVAL : find_ranges(t, g, p, a, many ? many : few);
+    if (many || g->count <= FEW_TERMS)
+        return find_ranges(t, g, p, a, many ? many : few);
+    t->put_off = K2R_NO_MEMORY;
+    return ANY_INTERVAL;
 }
 
 static bounds program_bounds(task *t, view *v, plane p, area a) {

@@ -39,6 +39,10 @@ uint64_t total_leaves_decoded(void) {
 }
 
 k2r_status task_check(task *t) {
+    k2r_status put_off = t->put_off;
+    t->put_off = K2R_OK;
+    if (put_off)
+        return put_off == K2R_NO_MEMORY ? FAIL_MEMORY(t) : FAIL(t, put_off, "a store could not be read");
     return t->interrupted && t->interrupted(t->context) ? FAIL(t, K2R_INTERRUPTED, "interrupted") : K2R_OK;
 }
 
@@ -89,9 +93,9 @@ typedef struct {
 
 static k2r_status run_share(shared_loop *loop, task *t, int worker) {
     for (int64_t index; !loop->failed && (index = loop->next++) < loop->count;) {
-        k2r_status status = task_check(t);
+        k2r_status status = loop->work(t, loop->context, index, worker);
         if (!status)
-            status = loop->work(t, loop->context, index, worker);
+            status = task_check(t);
         if (status) {
             loop->failed = true;
             return status;

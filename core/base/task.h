@@ -13,9 +13,10 @@ typedef struct task {
         char excerpt[160]; /* of the expression that the error is in, or "" */
         int column;        /* in characters from 0 */
     } place;
-    bool is_probing;                    /* nobody will read its error, so none is worth work */
-    char warning[400];                  /* about an answer that is right but probably not what was meant; or "" */
-    int threads, most_threads;          /* for a loop that starts now; and in all */
+    k2r_status put_off;        /* a failure in something that has no status of its own; task_check reports it */
+    bool is_probing;           /* nobody will read its error, so none is worth work */
+    char warning[400];         /* about an answer that is right but probably not what was meant; or "" */
+    int threads, most_threads; /* for a loop that starts now; and in all */
     bool (*interrupted)(void *context); /* optional; called from any of the task's threads */
     void *context;
     uint64_t leaves_decoded;
@@ -34,8 +35,15 @@ double seconds_now(void);
 /* Leaves decoded by all the tasks that have ended. */
 uint64_t total_leaves_decoded(void);
 
-/* K2R_INTERRUPTED once the task's owner has given up on it. */
+/* K2R_INTERRUPTED once the task's owner has given up on it; or a failure that was put off. */
 k2r_status task_check(task *t);
+
+/* For a caller that carries on with less knowledge after a failure. Damage is left for the reads that meet it. A
+ * passing shortage must fail the task, or the same question would get answers that differ in type or in rounding. */
+static inline void task_put_off(task *t) {
+    if (t->error.status == K2R_NO_MEMORY || t->error.status == K2R_SYSTEM)
+        t->put_off = t->error.status;
+}
 
 /* Waits for a lock that long work may hold, unless the task is interrupted first. */
 k2r_status task_lock(task *t, pthread_mutex_t *lock);

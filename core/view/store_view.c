@@ -38,6 +38,11 @@ static k2r_status read_store(task *t, view *v, plane p, area a, cells out) {
     return K2R_OK;
 }
 
+static bounds unknown_bounds(task *t, const store *s) {
+    task_put_off(t);
+    return bounds_of_type(store_raster(s)->type);
+}
+
 /* From the directory alone: whole entries, and the tiles that the rectangle's edge crosses. */
 static bounds directory_bounds(task *t, const store *s, tile_address at, int depth, area box) {
     bounds all = NO_BOUNDS;
@@ -46,7 +51,7 @@ static bounds directory_bounds(task *t, const store *s, tile_address at, int dep
         area below = entry_area(&s->levels[at.level].grid, depth, at.column, at.row);
         entry e;
         if (store_entry(t, s, at, depth, &e) != K2R_OK)
-            return bounds_of_type(store_raster(s)->type);
+            return unknown_bounds(t, s);
         bounds b = summary_bounds(&e.summary, below.w * below.h);
         bool enough = !depth || area_equals(below, entries.part) || b.valid == NONE_VALID || bounds_are_uniform(b);
         all = bounds_union(all, enough ? b : directory_bounds(t, s, at, depth - 1, entries.part));
@@ -71,7 +76,7 @@ static bounds store_bounds(task *t, view *v, plane p, area a) {
         else if (store_tile(t, s, at, &found) == K2R_OK)
             all = bounds_union(all, tile_bounds(found, in_tile(&tiles)));
         else
-            return bounds_of_type(v->raster.type);
+            return unknown_bounds(t, s);
     }
     return all;
 }
@@ -85,6 +90,7 @@ static bool add_entries(task *t, const store *s, plane p, int depth, area box, s
         } else if (store_entry(t, s, (tile_address){0, p, entries.column, entries.row}, depth, &e) == K2R_OK) {
             summary_add(store_raster(s)->type, total, &e.summary);
         } else {
+            task_put_off(t);
             return false;
         }
     }

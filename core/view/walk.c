@@ -50,5 +50,6 @@ k2r_status view_walk(task *t, walker *query, area a) {
         return FAIL_MEMORY(t);
     walk w = {query, waiting, results, 0};
     TRY(descend(t, &w, a));
-    return examine_waiting(t, &w);
+    TRY(examine_waiting(t, &w));
+    return task_check(t);
 }

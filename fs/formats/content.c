@@ -85,6 +85,7 @@ static k2r_status make_chunk(task *t, content *c, int64_t index, chunk **out) {
         return FAIL_MEMORY(t);
     **out = (chunk){.item = {.key = {c->cache_owner, index}, .references = 1, .destroy = destroy_chunk}};
     TRY(c->class->produce(t, c, index, &(*out)->bytes));
+    TRY(task_check(t));
     (*out)->item.bytes = sizeof **out + (*out)->bytes.capacity;
     return buffer_status(t, &(*out)->bytes);
 }

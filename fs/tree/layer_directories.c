@@ -28,11 +28,13 @@ static k2r_status lookup_rule(task *t, node *directory, const char *name, node *
     return table_node(t, directory, name, &c, out);
 }
 
-static bool names_a_layer(const node *directory, const char *name) {
+static k2r_status is_layer_name(task *t, const node *directory, const char *name, bool *is_layer) {
     SCOPED_TASK task quiet = task_begin(1);
     SCOPED_CONTAINER container c = NO_CONTAINER;
     quiet.is_probing = true;
-    return catalog_container(&quiet, &directory->tree->catalog, name, &c) == K2R_OK && c.kind == CONTENT_LAYER;
+    k2r_status status = catalog_container(&quiet, &directory->tree->catalog, name, &c);
+    *is_layer = !status && c.kind == CONTENT_LAYER;
+    return status == K2R_NO_MEMORY ? FAIL_MEMORY(t) : K2R_OK;
 }
 
 static k2r_status lookup_zones(task *t, node *directory, const char *name, node **out) {
@@ -41,7 +43,9 @@ static k2r_status lookup_zones(task *t, node *directory, const char *name, node 
     if (!split_table(name, &zones))
         return layer_node_of(t, directory, name, &rules, out);
     content *c;
-    if (names_a_layer(directory, zones.text)) {
+    bool is_layer;
+    TRY(is_layer_name(t, directory, zones.text, &is_layer));
+    if (is_layer) {
         SCOPED_NODE node *with_layer = NULL;
         TRY(layer_node_of(t, directory, zones.text, &rules, &with_layer));
         TRY(feature_zones_table(t, directory->view, with_layer->layer, COVER_FRACTION, false, &c));

@@ -151,6 +151,8 @@ k2r_status node_lookup(task *t, node *directory, const char *name, node **out) {
         return FAIL(t, K2R_TOO_BIG, "the path chains more than %d views", MOST_CHAINED_VIEWS);
     t->is_probing = is_probe(name);
     k2r_status status = lookup_whole_name(t, directory, name, out);
+    if (!status && (status = task_check(t)))
+        node_release(out);
     bool is_refusal = status == K2R_INVALID || status == K2R_OUTSIDE || status == K2R_TOO_BIG;
     t->is_probing &= is_refusal || status == K2R_NOT_FOUND;
     return t->is_probing ? t->error.status = K2R_NOT_FOUND : status;
@@ -159,6 +161,7 @@ k2r_status node_lookup(task *t, node *directory, const char *name, node **out) {
 k2r_status node_list(task *t, node *directory, listing *out) {
     if (directory->directory->list)
         TRY(directory->directory->list(t, directory, out));
+    TRY(task_check(t));
     return buffer_status(t, out);
 }
 

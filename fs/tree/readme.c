@@ -14,8 +14,12 @@ static void find_examples(task *t, tree *tr, const listing *rasters, const char 
     int tried = 0;
     FOR_EACH_NAME (listed, rasters) {
         SCOPED_VIEW view *v = NULL;
-        if (*listed != 'd' || ++tried > 50 || catalog_raster(t, &tr->catalog, listed + 1, &v) != K2R_OK)
+        if (*listed != 'd' || ++tried > 50)
             continue;
+        if (catalog_raster(t, &tr->catalog, listed + 1, &v) != K2R_OK) {
+            task_put_off(t);
+            continue;
+        }
         const char **slot = v->raster.is_series ? series : single;
         if (!*slot)
             *slot = listed + 1;

@@ -65,6 +65,8 @@ static k2r_status list_store(task *t, tree *tr, const char *name, listing *raste
     other.is_probing = true;
     if (named_layer(&other, tr, name, &l) == K2R_OK)
         list_name(layers, true, name, "");
+    else if (other.error.status == K2R_NO_MEMORY)
+        return FAIL_MEMORY(t);
     else
         tree_log(tr, "r", other.error.status == K2R_DAMAGED ? &other : t, false);
     return K2R_OK;

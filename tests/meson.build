@@ -1,0 +1,25 @@
+cmocka = dependency('cmocka', required: get_option('tests'))
+if cmocka.found()
+  support = declare_dependency(
+    link_with: static_library('test-support', 'unit/support.c', '../tools/bench/array.c', dependencies: [importer, cmocka]),
+    dependencies: [importer, cmocka])
+  foreach name : ['allocation', 'codec', 'queries', 'store', 'text']
+    wraps = []
+    foreach function : name == 'allocation' ? ['malloc', 'calloc', 'realloc', 'strdup', 'strndup', 'vasprintf'] : []
+      wraps += '-Wl,--wrap=' + function
+    endforeach
+    test(name, executable('test-' + name, 'unit' / 'test_' + name + '.c', dependencies: support, link_args: wraps),
+         timeout: 600)
+  endforeach
+endif
+
+if get_option('fuzz')
+  # This copy of the container, which ignores checksums, is linked in place of the library's.
+  fuzzing = static_library('fuzzing', 'fuzz/fuzz.c', '../core/store/container.c', dependencies: tree,
+                           c_args: ['-DK2R_FUZZING', '-DGOLDEN_DIRECTORY="@0@"'.format(meson.current_source_dir() / 'golden')])
+  executable('fuzz-seeds', 'fuzz/seeds.c', link_whole: fuzzing, dependencies: tree)
+  foreach name : ['expression', 'layer', 'path', 'store', 'tile']
+    executable('fuzz-' + name, 'fuzz' / 'fuzz_' + name + '.c', link_whole: fuzzing, dependencies: tree,
+               link_args: '-fsanitize=fuzzer')
+  endforeach
+endif
