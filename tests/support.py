@@ -27,8 +27,10 @@ def terrain(width, height, seed=1, top=3000):
     """Smooth hills from 0 to `top`."""
     random = np.random.default_rng(seed)
     y, x = np.mgrid[:height, :width]
-    total = sum(np.sin(x / side * random.uniform(0.5, 1) + np.cos(y / side + random.uniform(0, 6)) * 2) * side
-                for side in (90, 37, 11, 3))
+    total = sum(
+        np.sin(x / side * random.uniform(0.5, 1) + np.cos(y / side + random.uniform(0, 6)) * 2) * side
+        for side in (90, 37, 11, 3)
+    )
     return (total - total.min()) / max(np.ptp(total), 1e-9) * top
 
 
@@ -39,8 +41,18 @@ def crs_of(text):
     return crs
 
 
-def write_raster(path, values, nodata=None, transform=UTM, crs="EPSG:32611", options=(), scale=None, offset=None,
-                 edit=None, driver="GTiff"):
+def write_raster(
+    path,
+    values,
+    nodata=None,
+    transform=UTM,
+    crs="EPSG:32611",
+    options=(),
+    scale=None,
+    offset=None,
+    edit=None,
+    driver="GTiff",
+):
     values = np.asarray(values)
     values = values.reshape(-1, *np.atleast_2d(values).shape[-2:])
     if values.dtype == np.int8 and not hasattr(gdal, "GDT_Int8"):
@@ -107,11 +119,13 @@ def assert_same_raster(expected, actual, bands=None):
         a, b = expected.GetRasterBand(wanted), actual.GetRasterBand(number)
         assert b.DataType == a.DataType
         assert b.ReadAsArray().shape == a.ReadAsArray().shape
-        assert b.ReadAsArray().tobytes() == a.ReadAsArray().tobytes()
+        # A TIFF has one mask for all bands, so masks of single bands become a nodata value.
+        kept = a.GetMaskBand().ReadAsArray() > 0 if a.GetMaskFlags() == 0 else ...
+        assert b.ReadAsArray()[kept].tobytes() == a.ReadAsArray()[kept].tobytes()
         assert np.array_equal(b.GetMaskBand().ReadAsArray() > 0, a.GetMaskBand().ReadAsArray() > 0)
         assert (b.GetScale() or 1, b.GetOffset() or 0) == (a.GetScale() or 1, a.GetOffset() or 0)
         assert b.GetUnitType() == a.GetUnitType()
-        assert (b.GetNoDataValue() is None) == (a.GetNoDataValue() is None)
+        assert (b.GetNoDataValue() is None) == (a.GetNoDataValue() is None) or a.GetMaskFlags() == 0
         for i in range(a.GetColorTable().GetCount() if a.GetColorTable() else 0):
             assert b.GetColorTable().GetColorEntry(i)[:3] == a.GetColorTable().GetColorEntry(i)[:3]
 
@@ -160,8 +174,9 @@ class Mount:
 def mounted(stores, options=None, **popen):
     """A daemon in the foreground, so that a crash or a sanitiser's report fails the test."""
     with tempfile.TemporaryDirectory(prefix="k2r-mount-") as point, tempfile.TemporaryFile() as log:
-        daemon = subprocess.Popen([K2RFS, "-f", stores, point, *(["-o", options] if options else [])], stderr=log,
-                                  **popen)
+        daemon = subprocess.Popen(
+            [K2RFS, "-f", stores, point, *(["-o", options] if options else [])], stderr=log, **popen
+        )
         try:
             wait_until(lambda: daemon.poll() is not None or os.path.ismount(point))
             yield Mount(Path(point), daemon)

@@ -20,13 +20,18 @@ def cell(value, kind, **options):
 CASES = [
     (dict(a=cell(200, "u1"), b=cell(100, "u1")), {"a+b": 300}),
     (dict(a=cell(200, "u1", nodata=255), b=cell(55, "u1", nodata=255)), {"a+b": 255}),
-    (dict(nir=cell(1, "u2"), red=cell(2, "u2")), {"nd(nir,red)": np.float32(-1 / 3), "nir div red": 0.5, "nir÷red": 0.5}),
+    (
+        dict(nir=cell(1, "u2"), red=cell(2, "u2")),
+        {"nd(nir,red)": np.float32(-1 / 3), "nir div red": 0.5, "nir÷red": 0.5},
+    ),
     (dict(a=cell(0.3, "f4", nodata=-9999)), {"a>0": 1, "a==0.3": 1, "a>0.3": 0, "-a==-0.3": 1}),
     (dict(a=cell(6, "i2", scale=0.05)), {"a==0.3": 1, "a>0.3": 0}),
     (dict(a=cell(16777217, "i4")), {"a+0": 16777217, "a*1.5": 16777217 * 1.5}),
     (dict(a=cell(5, "i2"), b=cell(0, "i2")), {"a div b": NAN, "a%b": NAN, "1/(a/b)": NAN, "log(b)": NAN}),
-    (dict(a=cell(-9999, "i2", nodata=-9999), c=cell(1, "u1")),
-     {"a+5": NAN, "coalesce(a,0)": 0, "nanmax(a,20)": 20, "isnull(a)": 1, "if(c,7,a)": 7, "a*0": NAN, "a^0": NAN}),
+    (
+        dict(a=cell(-9999, "i2", nodata=-9999), c=cell(1, "u1")),
+        {"a+5": NAN, "coalesce(a,0)": 0, "nanmax(a,20)": 20, "isnull(a)": 1, "if(c,7,a)": 7, "a*0": NAN, "a^0": NAN},
+    ),
     (dict(a=cell(3, "i2")), {"-a^2": -9, "2^a^2": 512, "10-a-2": 5, "not a>5 and a": 1, "2^-a": 0.125}),
     (dict(a=cell(list(range(1, 10)), "i2")), {"a*-2>=-6": [1, 1, 1, 0, 0, 0, 0, 0, 0]}),
     (dict(a=cell(995, "i2", scale=0.001)), {"a*1": np.float32(0.995)}),
@@ -46,6 +51,7 @@ def test_cases(work, stores, results):
 def test_the_worked_examples_of_the_map_algebra_paper(work):
     def grid(text):
         return np.array([row.split() for row in text.split("/")], "i2")
+
     work.store("a", grid("1 1 2 3 / 1 1 3 2 / 2 2 1 1 / 2 2 1 1"))
     work.store("z", grid("4 4 7 9 / 4 4 8 2 / 4 4 11 12 / 4 4 18 10"))
     work.store("m", grid("4 4 7 9 / 4 4 2 6 / 6 4 1 12 / 4 4 18 4"))
@@ -58,9 +64,19 @@ def test_result_types(work):
     work.store("a", np.array([[0, 255]], "u1"))
     work.store("s", np.array([[-32768, 5]], "i2"))
     work.store("d", np.array([[0.5, 2]], "f8"))
-    expected = {"a>1": ("Byte", 255), "a+1": ("Int16", -32768), "s+0": ("Int16", 32767), "s-1": ("Int32", -2**31),
-                "a^4": ("Float64", "nan"), "a/2": ("Float32", "nan"), "a*d": ("Float64", "nan"), "floor(d)": ("Int16", -32768),
-                "uint8(d)": ("Byte", 255), "float32(d)": ("Float32", "nan"), "hillshade(a)": ("Byte", 0)}
+    expected = {
+        "a>1": ("Byte", 255),
+        "a+1": ("Int16", -32768),
+        "s+0": ("Int16", 32767),
+        "s-1": ("Int32", -(2**31)),
+        "a^4": ("Float64", "nan"),
+        "a/2": ("Float32", "nan"),
+        "a*d": ("Float64", "nan"),
+        "floor(d)": ("Int16", -32768),
+        "uint8(d)": ("Byte", 255),
+        "float32(d)": ("Float32", "nan"),
+        "hillshade(a)": ("Byte", 0),
+    }
     for expression, wanted in expected.items():
         info = work.json(f"r/({expression})/info.json")
         assert (info["type"], info["nodata"], info["scale"]) == (*wanted, 1), expression
@@ -70,6 +86,7 @@ def strict(function):
     def apply(*operands):
         result = np.asarray(function(*operands), "f8")
         return np.where(np.isnan(sum(x * 0 for x in operands)) | ~np.isfinite(result), NAN, result)
+
     return apply
 
 
@@ -83,36 +100,76 @@ def nansum(a, b):
 
 def focal(reduce, radius):
     def apply(a):
-        windows = np.lib.stride_tricks.sliding_window_view(np.pad(a, radius, constant_values=NAN), (2 * radius + 1,) * 2)
+        windows = np.lib.stride_tricks.sliding_window_view(
+            np.pad(a, radius, constant_values=NAN), (2 * radius + 1,) * 2
+        )
         return np.where(np.isnan(a), NAN, reduce(windows, axis=(2, 3)))
+
     return apply
 
 
 # Functions whose last bit may differ from NumPy's stand only at the top, where nothing branches on them.
-EXACT = {"({}+{})": strict(np.add), "({}-{})": strict(np.subtract), "({}*{})": strict(np.multiply), "({}/{})": strict(np.divide),
-         "({}%{})": strict(np.mod), "({}<{})": strict(np.less), "({}>={})": strict(np.greater_equal), "le({},{})": strict(np.less_equal),
-         "({}>{})": strict(np.greater), "({}=={})": strict(np.equal), "({}!={})": strict(np.not_equal), "(-{})": np.negative,
-         "({} and {})": strict(np.logical_and), "({}||{})": strict(np.logical_or), "(not {})": strict(np.logical_not),
-         "if({},{},{})": lambda c, a, b: np.where(np.isnan(c), NAN, np.where(c != 0, a, b)), "min({},{})": np.minimum,
-         "max({},{})": np.maximum, "abs({})": np.abs, "sqrt({})": np.sqrt, "floor({})": np.floor, "ceil({})": np.ceil,
-         "round({})": half_away, "clamp({},3,700)": lambda a: np.clip(a, 3, 700), "isnull({})": lambda a: np.isnan(a) * 1.0,
-         "coalesce({},{})": lambda a, b: np.where(np.isnan(a), b, a), "nd({},{})": strict(lambda a, b: (a - b) / (a + b)),
-         "nanmin({},{})": np.fmin, "nanmax({},{})": np.fmax, "nansum({},{})": nansum,
-         "nanmean({},{})": lambda a, b: nansum(a, b) / (2.0 - np.isnan(a) - np.isnan(b)),
-         "reclass({},0,5,1,5,900,2)": lambda a: np.select([(a >= 0) & (a <= 5), (a >= 5) & (a <= 900)], [1, 2], NAN),
-         "uint8({})": lambda a: np.where((half_away(a) >= 0) & (half_away(a) <= 255), half_away(a), NAN)}
-TOP = {"{}+0*b": lambda a: a, "exp({}/999)": strict(lambda a: np.exp(a / 999)), "log({})": strict(np.log), "log10({})": strict(np.log10),
-       "sin({})": np.sin, "cos({})": np.cos, "tan({})": np.tan, "atan2({},{})": lambda a, b: np.arctan2(a + 0.0, b + 0.0),
-       "{}^{}": strict(np.power), "focalmin({},2)": focal(np.nanmin, 2), "focalmax({},1)": focal(np.nanmax, 1),
-       "focalsum(abs({}),1)": lambda a: focal(np.nansum, 1)(abs(a)), "focalmean(abs({}),3)": lambda a: focal(np.nanmean, 3)(abs(a))}
+EXACT = {
+    "({}+{})": strict(np.add),
+    "({}-{})": strict(np.subtract),
+    "({}*{})": strict(np.multiply),
+    "({}/{})": strict(np.divide),
+    "({}%{})": strict(np.mod),
+    "({}<{})": strict(np.less),
+    "({}>={})": strict(np.greater_equal),
+    "le({},{})": strict(np.less_equal),
+    "({}>{})": strict(np.greater),
+    "({}=={})": strict(np.equal),
+    "({}!={})": strict(np.not_equal),
+    "(-{})": np.negative,
+    "({} and {})": strict(np.logical_and),
+    "({}||{})": strict(np.logical_or),
+    "(not {})": strict(np.logical_not),
+    "if({},{},{})": lambda c, a, b: np.where(np.isnan(c), NAN, np.where(c != 0, a, b)),
+    "min({},{})": np.minimum,
+    "max({},{})": np.maximum,
+    "abs({})": np.abs,
+    "sqrt({})": np.sqrt,
+    "floor({})": np.floor,
+    "ceil({})": np.ceil,
+    "round({})": half_away,
+    "clamp({},3,700)": lambda a: np.clip(a, 3, 700),
+    "isnull({})": lambda a: np.isnan(a) * 1.0,
+    "coalesce({},{})": lambda a, b: np.where(np.isnan(a), b, a),
+    "nd({},{})": strict(lambda a, b: (a - b) / (a + b)),
+    "nanmin({},{})": np.fmin,
+    "nanmax({},{})": np.fmax,
+    "nansum({},{})": nansum,
+    "nanmean({},{})": lambda a, b: nansum(a, b) / (2.0 - np.isnan(a) - np.isnan(b)),
+    "reclass({},0,5,1,5,900,2)": lambda a: np.select([(a >= 0) & (a <= 5), (a >= 5) & (a <= 900)], [1, 2], NAN),
+    "uint8({})": lambda a: np.where((half_away(a) >= 0) & (half_away(a) <= 255), half_away(a), NAN),
+}
+TOP = {
+    "{}+0*b": lambda a: a,
+    "exp({}/999)": strict(lambda a: np.exp(a / 999)),
+    "log({})": strict(np.log),
+    "log10({})": strict(np.log10),
+    "sin({})": np.sin,
+    "cos({})": np.cos,
+    "tan({})": np.tan,
+    "atan2({},{})": lambda a, b: np.arctan2(a + 0.0, b + 0.0),
+    "{}^{}": strict(np.power),
+    "focalmin({},2)": focal(np.nanmin, 2),
+    "focalmax({},1)": focal(np.nanmax, 1),
+    "focalsum(abs({}),1)": lambda a: focal(np.nansum, 1)(abs(a)),
+    "focalmean(abs({}),3)": lambda a: focal(np.nanmean, 3)(abs(a)),
+}
 
 
 @pytest.fixture(scope="module")
 def operands(tmp_path_factory):
     work = Workspace(tmp_path_factory.mktemp("operands"))
     a = np.where(terrain(290, 70, 5) > 2300, -1, terrain(290, 70, 1)).astype("i2")
-    sources = dict(a=work.store("a", a, nodata=-1), b=work.store("b", terrain(290, 70, 2, 6).astype("u1")),
-                   c=work.store("c", np.round(terrain(290, 70, 3, 40) - 20, 1)))
+    sources = dict(
+        a=work.store("a", a, nodata=-1),
+        b=work.store("b", terrain(290, 70, 2, 6).astype("u1")),
+        c=work.store("c", np.round(terrain(290, 70, 3, 40) - 20, 1)),
+    )
     return work, {name: read_physical(source) for name, source in sources.items()}
 
 
@@ -128,7 +185,9 @@ def random_expression(choose, forms, depth, values):
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_random_expressions_match_numpy_on_every_set_of_kernels(operands):
     work, values = operands
-    sets = work.run("ls", status=2, env={**os.environ, "K2R_KERNELS": "?"}).stderr.splitlines()[0].split(":")[-1].split()
+    sets = (
+        work.run("ls", status=2, env={**os.environ, "K2R_KERNELS": "?"}).stderr.splitlines()[0].split(":")[-1].split()
+    )
     compared = 0
     for seed in range(240):
         text, expected = random_expression(random.Random(seed).choice, TOP if seed % 2 else EXACT, 4, values)
@@ -138,7 +197,9 @@ def test_random_expressions_match_numpy_on_every_set_of_kernels(operands):
         with np.errstate(over="ignore"):
             kind = gdal.Open(str(work / "fetched.tif")).ReadAsArray().dtype
             expected = strict(np.float32)(expected) if kind == "f4" else expected
-        assert np.allclose(actual, expected, rtol=(2e-7 if kind == "f4" else 1e-12) * (seed % 2), atol=0, equal_nan=True), text
+        assert np.allclose(
+            actual, expected, rtol=(2e-7 if kind == "f4" else 1e-12) * (seed % 2), atol=0, equal_nan=True
+        ), text
         compared += 1
     assert compared > 120
 
@@ -154,7 +215,9 @@ def test_terrain_matches_gdaldem(work, name, tolerance):
 
 
 def test_slope_uses_ground_distances_on_a_geographic_grid(work):
-    work.store("east", np.tile(np.arange(5) * 55.8, (5, 1)), transform=(10, 0.001, 0, 60.0025, 0, -0.001), crs="EPSG:4326")
+    work.store(
+        "east", np.tile(np.arange(5) * 55.8, (5, 1)), transform=(10, 0.001, 0, 60.0025, 0, -0.001), crs="EPSG:4326"
+    )
     assert work.calc("slope(east)")[2, 2] == pytest.approx(45, abs=0.01)  # a degree of longitude is 55.80 km there
     assert work.calc("aspect(east)")[2, 2] == 270
 
@@ -171,8 +234,10 @@ def test_zonal_functions_and_tables_with_many_zones(work):
     for row in rows[:20] + rows[::3000]:
         inside = zones == int(row["zone"])
         found = values[inside & np.isfinite(values)]
-        expected = dict(count=len(found), **({name: getattr(found, name)() for name in ("sum", "mean", "min", "max")}
-                                             if len(found) else {}))
+        expected = dict(
+            count=len(found),
+            **({name: getattr(found, name)() for name in ("sum", "mean", "min", "max")} if len(found) else {}),
+        )
         for name, value in expected.items():
             assert float(row[name]) == pytest.approx(value, rel=1e-14) == results[name][inside][0]
         assert not len(found) or float(row["stddev"]) == pytest.approx(found.std(), rel=1e-8)
@@ -195,14 +260,26 @@ def test_grids(work):
     difference = gdal.Open(str(work.geotiff("calc/a-b")))
     band = difference.GetRasterBand(1)
     assert difference.GetGeoTransform()[0] == 500030 and (band.XSize, band.YSize) == (1297, 1097)
-    assert not any(level.ReadAsArray().any() for level in [band, *map(band.GetOverview, range(band.GetOverviewCount()))])
+    assert not any(
+        level.ReadAsArray().any() for level in [band, *map(band.GetOverview, range(band.GetOverviewCount()))]
+    )
     assert all(part in work.refuses("cat", "calc/a+far") for part in ("do not overlap", "500000", "400000"))
     assert "cell size" in work.refuses("cat", "calc/a+coarse")
 
-    source = work.store("degrees", values[:300, :400], transform=(-117.02, 0.0004, 0, 36.15, 0, -0.0003), crs="EPSG:4326")
+    source = work.store(
+        "degrees", values[:300, :400], transform=(-117.02, 0.0004, 0, 36.15, 0, -0.0003), crs="EPSG:4326"
+    )
     assert "differ in CRS" in work.refuses("cat", "calc/a+degrees")
-    gdal.Warp(str(work / "warped.tif"), str(source), dstSRS="EPSG:32611", outputBounds=(500000, 3989000, 513000, 4000000),
-              xRes=10, yRes=10, errorThreshold=0, dstNodata=-1).FlushCache()
+    gdal.Warp(
+        str(work / "warped.tif"),
+        str(source),
+        dstSRS="EPSG:32611",
+        outputBounds=(500000, 3989000, 513000, 4000000),
+        xRes=10,
+        yRes=10,
+        errorThreshold=0,
+        dstNodata=-1,
+    ).FlushCache()
     assert np.array_equal(work.calc("align(degrees,a)"), read_physical(work / "warped.tif"), equal_nan=True)
     assert np.array_equal(work.calc("align(coarse,a)")[:100, :100], values[:50, :50].repeat(2, 0).repeat(2, 1))
 
@@ -223,8 +300,12 @@ def test_calc_files_nest_within_limits(work):
 def test_results_are_written_as_stores_and_geotiffs(work):
     values = np.where(terrain(700, 600, 2) > 2600, -1, terrain(700, 600)).astype("i2")
     heights = read_physical(work.store("a", values, nodata=-1))
-    for expression, expected in {"a+100": heights + 100, "a-40000": heights - 40000, "-a/4": -heights / 4,
-                                 "a>=1500": np.where(values < 0, NAN, values >= 1500)}.items():
+    for expression, expected in {
+        "a+100": heights + 100,
+        "a-40000": heights - 40000,
+        "-a/4": -heights / 4,
+        "a>=1500": np.where(values < 0, NAN, values >= 1500),
+    }.items():
         for suffix in ("k2r", "tif"):
             work.run("calc", expression, "-o", f"out.{suffix}", "--force")
         work.run("verify", "out.k2r")

@@ -12,9 +12,13 @@ from osgeo import gdal
 from support import K2R, UTM, assert_same_raster, read_physical, terrain, write_raster
 
 TYPES = ["u1", "i1", "u2", "i2", "u4", "i4", "u8", "i8", "f4", "f8"]
-LAYOUTS = [[], ["TILED=YES", "BLOCKXSIZE=48", "BLOCKYSIZE=400", "COMPRESS=ZSTD"], ["ENDIANNESS=BIG", "COMPRESS=LZW"],
-           ["BIGTIFF=YES", "INTERLEAVE=BAND", "BLOCKYSIZE=7", "COMPRESS=PACKBITS"],
-           ["TILED=YES", "INTERLEAVE=BAND", "COMPRESS=DEFLATE", "ENDIANNESS=BIG"]]
+LAYOUTS = [
+    [],
+    ["TILED=YES", "BLOCKXSIZE=48", "BLOCKYSIZE=400", "COMPRESS=ZSTD"],
+    ["ENDIANNESS=BIG", "COMPRESS=LZW"],
+    ["BIGTIFF=YES", "INTERLEAVE=BAND", "BLOCKYSIZE=7", "COMPRESS=PACKBITS"],
+    ["TILED=YES", "INTERLEAVE=BAND", "COMPRESS=DEFLATE", "ENDIANNESS=BIG"],
+]
 
 
 @pytest.mark.parametrize("kind", TYPES)
@@ -27,11 +31,21 @@ def test_every_bit_of_every_type_comes_back_from_every_layout(work, kind):
         assert work.array("r/a/data.npy").tobytes() == noise.tobytes()
 
 
-@pytest.mark.parametrize("options, bands, kind", [
-    (["COMPRESS=JPEG", "PHOTOMETRIC=YCBCR", "TILED=YES"], 3, "u1"), (["COMPRESS=JPEG", "PHOTOMETRIC=YCBCR"], 3, "u1"),
-    (["COMPRESS=LERC"], 1, "f4"), (["COMPRESS=LZMA"], 1, "u2"), (["COMPRESS=DEFLATE", "PREDICTOR=3"], 2, "f8"),
-    (["NBITS=7"], 1, "u1"), (["PHOTOMETRIC=RGB", "ALPHA=YES"], 4, "u1"), (["PHOTOMETRIC=CMYK"], 4, "u1"),
-    (["SPARSE_OK=YES", "TILED=YES", "BLOCKXSIZE=16", "BLOCKYSIZE=16"], 1, "i2"), (["PROFILE=BASELINE"], 1, "i2")])
+@pytest.mark.parametrize(
+    "options, bands, kind",
+    [
+        (["COMPRESS=JPEG", "PHOTOMETRIC=YCBCR", "TILED=YES"], 3, "u1"),
+        (["COMPRESS=JPEG", "PHOTOMETRIC=YCBCR"], 3, "u1"),
+        (["COMPRESS=LERC"], 1, "f4"),
+        (["COMPRESS=LZMA"], 1, "u2"),
+        (["COMPRESS=DEFLATE", "PREDICTOR=3"], 2, "f8"),
+        (["NBITS=7"], 1, "u1"),
+        (["PHOTOMETRIC=RGB", "ALPHA=YES"], 4, "u1"),
+        (["PHOTOMETRIC=CMYK"], 4, "u1"),
+        (["SPARSE_OK=YES", "TILED=YES", "BLOCKXSIZE=16", "BLOCKYSIZE=16"], 1, "i2"),
+        (["PROFILE=BASELINE"], 1, "i2"),
+    ],
+)
 def test_unusual_tiffs(work, options, bands, kind):
     values = np.array([np.maximum(terrain(130, 75, seed, 200) - 90, 0) for seed in range(bands)], kind)
     assert_same_raster(work.store("a", values, options=options), work.geotiff("r/a.tif"))
@@ -46,12 +60,23 @@ def test_one_large_compressed_strip_and_a_window_of_it(work):
     assert work.json("r/b/info.json")["geotransform"] == [500050, 10, 0, 3993000, 0, -10]
 
 
-@pytest.mark.parametrize("transform, is_point", [(UTM, True), ((5, 2, 0.5, 7, 0.25, -3), False),
-                                                 ((5, 2, 0.5, 7, 0.25, -3), True), ((5, 2, 0, 7, 0, 3), False),
-                                                 (None, False)])
+@pytest.mark.parametrize(
+    "transform, is_point",
+    [
+        (UTM, True),
+        ((5, 2, 0.5, 7, 0.25, -3), False),
+        ((5, 2, 0.5, 7, 0.25, -3), True),
+        ((5, 2, 0, 7, 0, 3), False),
+        (None, False),
+    ],
+)
 def test_point_rotated_and_south_up_grids(work, transform, is_point):
-    source = work.store("a", [[1.0, 2], [3, 4]], transform=transform,
-                        edit=lambda d: is_point and d.SetMetadataItem("AREA_OR_POINT", "Point"))
+    source = work.store(
+        "a",
+        [[1.0, 2], [3, 4]],
+        transform=transform,
+        edit=lambda d: is_point and d.SetMetadataItem("AREA_OR_POINT", "Point"),
+    )
     assert_same_raster(source, work.geotiff("r/a.tif"))
 
 
@@ -64,8 +89,16 @@ def test_names_units_scale_and_palette_stay_as_they_were(work):
         band.SetColorTable(colours)
         band.SetDescription(name)
         band.SetUnitType("m<s")
-    source = work.store("a", np.full((3, 3), 7, "u1"), scale=0.05, offset=-3, nodata=0, edit=edit,
-                        crs="+proj=laea +lat_0=12 +lon_0=34 +ellps=GRS80")
+
+    source = work.store(
+        "a",
+        np.full((3, 3), 7, "u1"),
+        scale=0.05,
+        offset=-3,
+        nodata=0,
+        edit=edit,
+        crs="+proj=laea +lat_0=12 +lon_0=34 +ellps=GRS80",
+    )
     work.run("export", "r/a", "-o", "exported.tif")
     for copy in (work.geotiff("r/a.tif"), work / "exported.tif"):
         assert_same_raster(source, copy)
@@ -82,6 +115,7 @@ def test_a_mask_over_all_256_values(work, internal):
         gdal.SetConfigOption("GDAL_TIFF_INTERNAL_MASK", internal)
         dataset.CreateMaskBand(gdal.GMF_PER_DATASET)
         dataset.GetRasterBand(1).GetMaskBand().WriteArray((terrain(256, 300) > 900) * 255)
+
     source = work.store("a", values, edit=edit)
     assert_same_raster(source, work.geotiff("r/a.tif"))
     assert work.json("r/a/info.json")["nodata_by"] == "mask"
@@ -97,8 +131,9 @@ def test_nodata_cases(work):
     work.store("huge", np.array([2**64 - 1, 2**64 - 2, 3], "u8"), nodata=2**64 - 1)
     assert work.text("r/rounded/count") == "1\n"
     assert [work.json("r/nan/stats.json")[key] for key in ("count", "mean")] == [2, 1.5]
-    assert work.json("r/empty/stats.json") == dict(count=0, nodata_count=400, min=None, max=None, sum=0, mean=None,
-                                                   stddev=None)
+    assert work.json("r/empty/stats.json") == dict(
+        count=0, nodata_count=400, min=None, max=None, sum=0, mean=None, stddev=None
+    )
     assert work.text("r/empty/min") == work.text("r/empty/cell/0_0") == "nan\n"
     assert work.json("r/huge/stats.json")["sum"] == 2**64 + 1
 
@@ -118,9 +153,9 @@ def test_a_mosaic_lets_the_later_valid_cell_win(work):
     expected = np.full(values.shape, np.nan)
     parts = [(0, 0, 400, 300, -1), (350, 200, 350, 400, -2), (0, 420, 100, 180, None)]
     for index, (x, y, w, h, nodata) in enumerate(parts):
-        part = values[y:y + h, x:x + w] + np.int16(index)
+        part = values[y : y + h, x : x + w] + np.int16(index)
         valid = part % 7 > 0 if nodata else np.ones(part.shape, bool)
-        expected[y:y + h, x:x + w][valid] = part[valid]
+        expected[y : y + h, x : x + w][valid] = part[valid]
         part = np.where(valid, part, nodata or 0).astype("i2" if nodata else "u2")
         work.store(f"p{index}", part, nodata=nodata, transform=(500000 + 10 * x, 10, 0, 4000000 - 10 * y, 0, -10))
     work.run("import", "--mosaic", "p0.tif", "p1.tif", "p2.tif", "-o", "mosaic.k2r")
@@ -137,7 +172,7 @@ def test_a_batch_goes_on_past_bad_files_and_takes_any_name(work):
     names = ["-dash.tif", "two words.TIF", "Zürich.v2.tiff"]
     for name in names:
         shutil.copy(good, work / name)
-    (work / "cut.tif").write_bytes(good.read_bytes()[:good.stat().st_size // 2])
+    (work / "cut.tif").write_bytes(good.read_bytes()[: good.stat().st_size // 2])
     (work / "words.txt").write_text("not a raster")
     (work / "empty.tif").touch()
     bad = ["cut.tif", "words.txt", "empty.tif", "missing.tif"]
@@ -152,7 +187,9 @@ def test_what_cannot_be_kept_is_named(work):
     points = [gdal.GCP(x, y, 0, x, y) for x, y in ((0, 0), (1, 0), (0, 1))]
     write_raster(work / "points.tif", np.ones((2, 2)), transform=None, edit=lambda d: d.SetGCPs(points, ""))
     assert "control points" in work.run("import", "points.tif", "-o", "a.k2r").stderr
-    write_raster(work / "pole.tif", np.ones((2, 2)), crs="+proj=ob_tran +o_proj=longlat +o_lat_p=39 +lon_0=18 +R=6371229")
+    write_raster(
+        work / "pole.tif", np.ones((2, 2)), crs="+proj=ob_tran +o_proj=longlat +o_lat_p=39 +lon_0=18 +R=6371229"
+    )
     assert "cannot express" in work.run("import", "pole.tif", "-o", "b.k2r").stderr
 
 

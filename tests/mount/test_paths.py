@@ -23,8 +23,11 @@ RAIN = np.array([np.maximum(terrain(40, 30, seed, 60) - 30, 0) for seed in range
 def site(tmp_path_factory):
     work = Workspace(tmp_path_factory.mktemp("paths"))
     work.store("dem", DEM, nodata=-9999)
-    work.store("scene", SCENE, edit=lambda d: [d.GetRasterBand(i + 1).SetDescription(name)
-                                               for i, name in enumerate(("blue", "red", "nir"))])
+    work.store(
+        "scene",
+        SCENE,
+        edit=lambda d: [d.GetRasterBand(i + 1).SetDescription(name) for i, name in enumerate(("blue", "red", "nir"))],
+    )
     work.store("bytes", np.arange(512 * 300).reshape(2, 300, 256).astype("u1"))
     work.store("where", np.arange(1100 * 1300, dtype="i4").reshape(1100, 1300))
     work.series("rain", RAIN, scale=0.05, nodata=-1)
@@ -38,29 +41,46 @@ def mount(site):
         yield m
 
 
-@pytest.mark.parametrize("path, expected", [
-    ("r/dem.tif", HEIGHTS), ("r/dem/base.tif", HEIGHTS), ("r/dem/window/100_200_1123_967.tif", HEIGHTS[200:968, 100:1124]),
-    ("r/dem/window/-5_1000_9_9999/window/1_2_3_4/data.tif", HEIGHTS[1002:1005, 1:4]),
-    ("r/dem/bbox/500099.999999999_3999000.000000001_500205_3999900.tif", HEIGHTS[10:100, 10:21]),
-    ("r/dem/range/900_1200.tif", np.where((DEM >= 900) & (DEM <= 1200), DEM, np.nan)),
-    ("calc/dem+dem", 2 * HEIGHTS), ("r/(dem-1)/window/3_3_900_900.tif", HEIGHTS[3:901, 3:901] - 1),
-    ("r/high.tif", np.where(DEM == -9999, np.nan, DEM >= 1500)), ("r/scene/band/nir.tif", SCENE[2]), ("r/scene.tif", SCENE),
-    ("calc/((scene@3+1)/(scene@red+1)).tif", np.float32((SCENE[2] + 1.0) / (SCENE[1] + 1.0))),
-    ("r/rain.tif", RAIN * 0.05), ("r/rain/t/2020-02-01.tif", RAIN[2] * 0.05)], ids=lambda v: v if isinstance(v, str) else "")
+@pytest.mark.parametrize(
+    "path, expected",
+    [
+        ("r/dem.tif", HEIGHTS),
+        ("r/dem/base.tif", HEIGHTS),
+        ("r/dem/window/100_200_1123_967.tif", HEIGHTS[200:968, 100:1124]),
+        ("r/dem/window/-5_1000_9_9999/window/1_2_3_4/data.tif", HEIGHTS[1002:1005, 1:4]),
+        ("r/dem/bbox/500099.999999999_3999000.000000001_500205_3999900.tif", HEIGHTS[10:100, 10:21]),
+        ("r/dem/range/900_1200.tif", np.where((DEM >= 900) & (DEM <= 1200), DEM, np.nan)),
+        ("calc/dem+dem", 2 * HEIGHTS),
+        ("r/(dem-1)/window/3_3_900_900.tif", HEIGHTS[3:901, 3:901] - 1),
+        ("r/high.tif", np.where(DEM == -9999, np.nan, DEM >= 1500)),
+        ("r/scene/band/nir.tif", SCENE[2]),
+        ("r/scene.tif", SCENE),
+        ("calc/((scene@3+1)/(scene@red+1)).tif", np.float32((SCENE[2] + 1.0) / (SCENE[1] + 1.0))),
+        ("r/rain.tif", RAIN * 0.05),
+        ("r/rain/t/2020-02-01.tif", RAIN[2] * 0.05),
+    ],
+    ids=lambda v: v if isinstance(v, str) else "",
+)
 def test_views_are_valid_cogs_with_the_right_cells(mount, path, expected):
     assert np.array_equal(read_physical(mount / path), expected, equal_nan=True)
     assert validate(str(mount / path), full_check=True)[1] == []
 
 
-@pytest.mark.parametrize("path, left, top", [("r/where.tif", 0, 0), ("r/where/window/13_7_1290_1090.tif", 13, 7),
-                                             ("r/(where+0)/window/255_1_257_1099.tif", 255, 1)])
+@pytest.mark.parametrize(
+    "path, left, top",
+    [
+        ("r/where.tif", 0, 0),
+        ("r/where/window/13_7_1290_1090.tif", 13, 7),
+        ("r/(where+0)/window/255_1_257_1099.tif", 255, 1),
+    ],
+)
 def test_an_overview_cell_is_a_cell_in_or_next_to_its_footprint(mount, path, left, top):
     dataset = gdal.Open(str(mount / path))
     band = dataset.GetRasterBand(1)
     assert band.GetOverviewCount() >= 3
     for overview in map(band.GetOverview, range(band.GetOverviewCount())):
         rows, columns = np.divmod(overview.ReadAsArray(), 1300)
-        y, x = np.mgrid[:overview.YSize, :overview.XSize]
+        y, x = np.mgrid[: overview.YSize, : overview.XSize]
         assert np.abs((columns - left) * overview.XSize // band.XSize - x).max() <= 1
         assert np.abs((rows - top) * overview.YSize // band.YSize - y).max() <= 1
         assert columns.min() >= left and columns.max() < left + band.XSize
@@ -73,7 +93,7 @@ def test_any_offset_gives_the_same_bytes(mount, site):
         assert os.path.getsize(mount / path) == len(whole)
         direct = os.open(mount / path, os.O_RDONLY | os.O_DIRECT)
         for start, size in zip(random.integers(len(whole), size=40), random.integers(1, 70000, 40)):
-            assert os.pread(direct, size, start) == whole[start:start + size]
+            assert os.pread(direct, size, start) == whole[start : start + size]
         os.close(direct)
 
 
@@ -97,6 +117,7 @@ def test_embedded_statistics_are_true_or_absent(mount):
         dataset = gdal.Open(str(mount / path))
         items = dataset.GetRasterBand(1).GetMetadata()
         return [float(items[f"STATISTICS_{key}"]) for key in ("MINIMUM", "MAXIMUM", "MEAN", "STDDEV") if items]
+
     assert embedded("r/dem.tif") == pytest.approx([f(HEIGHTS) for f in (np.nanmin, np.nanmax, np.nanmean, np.nanstd)])
     assert embedded("r/rain/t/1.tif")[1] == RAIN[1].max()
     assert embedded("r/dem/window/1_1_50_50.tif") == embedded("calc/dem*2.tif") == []
@@ -105,25 +126,43 @@ def test_embedded_statistics_are_true_or_absent(mount):
 def test_short_answers(mount):
     def text(path):
         return (mount / path).read_text()
+
     window = HEIGHTS[150:901, 90:1301]
     stats = json.loads(text("r/dem/window/90_150_1300_900/stats.json"))
-    assert stats == pytest.approx(dict(count=np.isfinite(window).sum(), nodata_count=np.isnan(window).sum(),
-                                       min=np.nanmin(window), max=np.nanmax(window), sum=np.nansum(window),
-                                       mean=np.nanmean(window), stddev=np.nanstd(window)), rel=1e-12)
+    assert stats == pytest.approx(
+        dict(
+            count=np.isfinite(window).sum(),
+            nodata_count=np.isnan(window).sum(),
+            min=np.nanmin(window),
+            max=np.nanmax(window),
+            sum=np.nansum(window),
+            mean=np.nanmean(window),
+            stddev=np.nanstd(window),
+        ),
+        rel=1e-12,
+    )
     assert [band["sum"] for band in json.loads(text("r/scene/stats.json"))["bands"]] == list(SCENE.sum((1, 2)))
     assert json.loads(text("r/rain/t/2/window/3_4_9_9/info.json"))["origin"] == [3, 4, 2]
     assert text("r/dem/range/2000_/count") == f"{(DEM >= 2000).sum()}\n"
-    assert [text(f"r/dem/{check}") for check in ("any/2999_", "any/3001_", "all/0_", "all/1_")] == \
-        ["true\n", "false\n", "true\n", "false\n"]
+    assert [text(f"r/dem/{check}") for check in ("any/2999_", "any/3001_", "all/0_", "all/1_")] == [
+        "true\n",
+        "false\n",
+        "true\n",
+        "false\n",
+    ]
     assert text("r/scene/cell/7_9") == ",".join(map(str, SCENE[:, 9, 7])) + "\n"
     assert text("r/dem/cell/100_200") == "nan\n"
-    longitude, latitude, _ = osr.CoordinateTransformation(crs_of("EPSG:32611"), crs_of("EPSG:4326")) \
-        .TransformPoint(500075, 3999905)
+    longitude, latitude, _ = osr.CoordinateTransformation(crs_of("EPSG:32611"), crs_of("EPSG:4326")).TransformPoint(
+        500075, 3999905
+    )
     assert text("r/dem/point/500070_3999910") == text(f"r/dem/lonlat/{longitude}_{latitude}") == f"{DEM[9, 7]}\n"
     counts, edges = np.histogram(DEM[DEM >= 0], 256)
     bins = rows_of(text("r/dem/histogram.csv"))
     assert [int(b["count"]) for b in bins] == list(counts) and float(bins[9]["lo"]) == edges[9]
-    assert [int(b["count"]) for b in rows_of(text("r/high/histogram.csv"))] == [(HEIGHTS < 1500).sum(), (DEM >= 1500).sum()]
+    assert [int(b["count"]) for b in rows_of(text("r/high/histogram.csv"))] == [
+        (HEIGHTS < 1500).sum(),
+        (DEM >= 1500).sum(),
+    ]
 
 
 def test_text_formats_open_in_gdal(mount):
@@ -133,8 +172,9 @@ def test_text_formats_open_in_gdal(mount):
         assert grid.GetGeoTransform() == tiff.GetGeoTransform() and grid.GetSpatialRef().IsSame(tiff.GetSpatialRef())
     table = ogr.Open(str(mount / "r/dem/range/2900_.csv"))
     rows, columns = np.nonzero(DEM >= 2900)
-    assert [list(f.items().values()) for f in table.GetLayer()] == \
-        [[x, y, 500005 + 10 * x, 3999995 - 10 * y, DEM[y, x]] for y, x in zip(rows, columns)]
+    assert [list(f.items().values()) for f in table.GetLayer()] == [
+        [x, y, 500005 + 10 * x, 3999995 - 10 * y, DEM[y, x]] for y, x in zip(rows, columns)
+    ]
     assert np.array_equal(np.load(mount / "r/rain/data.npy", mmap_mode="r"), RAIN)
 
 
@@ -150,22 +190,38 @@ def test_a_view_that_needs_a_nodata_value_finds_one(mount):
     def marking(path):
         info = json.loads((mount / path / "info.json").read_text())
         return info["type"], info["nodata"], info["nodata_by"]
+
     assert marking("r/bytes/range/5_") == ("Byte", 0, "unused value")
     assert marking("r/bytes/band/1/range/_") == ("Byte", None, "mask")
     assert marking("r/bytes/range/_") == ("UInt16", 65535, "wider type")
 
 
-@pytest.mark.parametrize("path, number, reason", [
-    ("r/dme.tif", errno.ENOENT, "did you mean 'dem'"), ("r/dem-2020.tif", errno.ENOENT, "no raster 'dem-2020'"),
-    ("r/scene/band/4", errno.ENOENT, "named blue, red, nir"), ("r/rain/t/5", errno.ENOENT, "steps are 0 to 4"),
-    ("r/dem/stat.json", errno.ENOENT, "stats.json"), ("r/dem/window/0_0_9_9.jpg", errno.ENOENT, "the formats are"),
-    ("r/dem/window/1_2_3.tif", errno.EINVAL, "X1_Y1_X2_Y2"), ("r/dem/window/9_9_1_1", errno.EINVAL, "ends before"),
-    ("r/dem/range/9_1", errno.EINVAL, "ends below"), ("r/rain/t/2020-02", errno.EINVAL, "matches 3 steps"),
-    ("r/scene.asc", errno.EINVAL, "one band"), ("calc/1<dem<2", errno.EINVAL, "do not chain\n    1<dem<2\n         ^"),
-    ("calc/sqr(dem)", errno.EINVAL, "did you mean 'sqrt'"), ("calc/1+1", errno.EINVAL, "needs a raster"),
-    ("r/dem/cell/1500_0", errno.ERANGE, "outside"), ("r/dem/window/0_1100_5_1200", errno.ERANGE, "outside"),
-    ("calc/focalsum(dem,257)", errno.E2BIG, "limit of 256"), ("calc/" + "-" * 201 + "dem", errno.E2BIG, "nested"),
-    ("calc/" + "dem+" * 300 + "1", errno.ENAMETOOLONG, ""), ("r/\033[2J", errno.ENOENT, "\\x1b[2J")], ids=lambda v: str(v)[:24])
+@pytest.mark.parametrize(
+    "path, number, reason",
+    [
+        ("r/dme.tif", errno.ENOENT, "did you mean 'dem'"),
+        ("r/dem-2020.tif", errno.ENOENT, "no raster 'dem-2020'"),
+        ("r/scene/band/4", errno.ENOENT, "named blue, red, nir"),
+        ("r/rain/t/5", errno.ENOENT, "steps are 0 to 4"),
+        ("r/dem/stat.json", errno.ENOENT, "stats.json"),
+        ("r/dem/window/0_0_9_9.jpg", errno.ENOENT, "the formats are"),
+        ("r/dem/window/1_2_3.tif", errno.EINVAL, "X1_Y1_X2_Y2"),
+        ("r/dem/window/9_9_1_1", errno.EINVAL, "ends before"),
+        ("r/dem/range/9_1", errno.EINVAL, "ends below"),
+        ("r/rain/t/2020-02", errno.EINVAL, "matches 3 steps"),
+        ("r/scene.asc", errno.EINVAL, "one band"),
+        ("calc/1<dem<2", errno.EINVAL, "a<2\n    1<dem<2\n         ^"),
+        ("calc/sqr(dem)", errno.EINVAL, "did you mean 'sqrt'"),
+        ("calc/1+1", errno.EINVAL, "needs a raster"),
+        ("r/dem/cell/1500_0", errno.ERANGE, "outside"),
+        ("r/dem/window/0_1100_5_1200", errno.ERANGE, "outside"),
+        ("calc/focalsum(dem,257)", errno.E2BIG, "limit of 256"),
+        ("calc/" + "-" * 201 + "dem", errno.E2BIG, "nested"),
+        ("calc/" + "dem+" * 300 + "1", errno.ENAMETOOLONG, ""),
+        ("r/\033[2J", errno.ENOENT, "\\x1b[2J"),
+    ],
+    ids=lambda v: str(v)[:24],
+)
 def test_refusals_have_their_errno_and_reason(mount, path, number, reason):
     assert mount.errno(path) == number
     assert reason in mount.log()
@@ -173,7 +229,15 @@ def test_refusals_have_their_errno_and_reason(mount, path, number, reason):
 
 def test_sidecars_do_not_exist_and_are_not_logged(site):
     with site.mounted() as m:
-        for stem in ("r/dem", "r/dem/data", "r/dem/window/0_0_9_9", "r/rain/t/1", "calc/dem*0.5+dem", "calc/dem#", "calc/(dem"):
+        for stem in (
+            "r/dem",
+            "r/dem/data",
+            "r/dem/window/0_0_9_9",
+            "r/rain/t/1",
+            "calc/dem*0.5+dem",
+            "calc/dem#",
+            "calc/(dem",
+        ):
             for suffix in (".tif.ovr", ".tif.msk", ".aux", ".tif.aux.xml", ".OVR", "_rpc.txt", ".tfw"):
                 assert m.errno(stem + suffix) == errno.ENOENT
         gdal.SetConfigOption("GDAL_DISABLE_READDIR_ON_OPEN", "TRUE")
@@ -186,7 +250,9 @@ def test_copies_are_whole_and_writes_are_refused(mount, site, tmp_path):
     for index, path in enumerate(("r/dem/range/2801_.csv", "r/dem/window/1_1_99_99/stats.json", "r/scene.tif")):
         whole = site.run("cat", path).stdout
         shutil.copy(mount / path, tmp_path / f"copy{index}")
-        packed = subprocess.run(f"tar --sparse -C '{mount.path}' -c '{path}' | tar -xO", shell=True, capture_output=True)
+        packed = subprocess.run(
+            f"tar --sparse -C '{mount.path}' -c '{path}' | tar -xO", shell=True, capture_output=True
+        )
         assert (tmp_path / f"copy{index}").read_bytes() == packed.stdout == whole
     for attempt in (lambda: open(mount / "r/dem.tif", "r+"), (mount / "r/new").mkdir, (mount / "r/dem.tif").unlink):
         with pytest.raises(OSError) as refusal:

@@ -12,7 +12,9 @@ LAYERS = [path for path in FILES if path.suffix in (".gpkg", ".shp", ".geojson",
 @pytest.mark.parametrize("path", [path for path in FILES if path not in LAYERS], ids=lambda path: path.name)
 def test_raster(work, path):
     dataset = gdal.Open(str(path))
-    variables = [(name, ["--var", name.split(":")[-1]]) for name, _ in dataset.GetSubDatasets() if not dataset.RasterCount]
+    variables = [
+        (name, ["--var", name.split(":")[-1]]) for name, _ in dataset.GetSubDatasets() if not dataset.RasterCount
+    ]
     for name, options in variables or [(path, [])]:
         if not options and gdal.DataTypeIsComplex(dataset.GetRasterBand(1).DataType):
             assert "complex" in work.refuses("import", path, "-o", "a.k2r")
@@ -24,14 +26,23 @@ def test_raster(work, path):
 
 @pytest.mark.parametrize("path", LAYERS, ids=lambda path: path.name)
 def test_layer(work, path):
-    source = gdal.OpenEx(str(path), gdal.OF_VECTOR, open_options=["X_POSSIBLE_NAMES=x", "Y_POSSIBLE_NAMES=y"] if path.suffix == ".csv" else [])
+    source = gdal.OpenEx(
+        str(path),
+        gdal.OF_VECTOR,
+        open_options=["X_POSSIBLE_NAMES=x", "Y_POSSIBLE_NAMES=y"] if path.suffix == ".csv" else [],
+    )
     layer = source.GetLayer()
     work.run("import", path, "-o", "l.k2r")
     work.run("verify", "l.k2r")
     west, east, south, north = layer.GetExtent()
     side = max(east - west, north - south) / 298
     crs = layer.GetSpatialRef()
-    work.store("ones", [[1.0] * 300] * 300, transform=(west - side, side, 0, north + side, 0, -side), crs=crs and crs.ExportToWkt(["FORMAT=WKT2"]))
+    work.store(
+        "ones",
+        [[1.0] * 300] * 300,
+        transform=(west - side, side, 0, north + side, 0, -side),
+        crs=crs and crs.ExportToWkt(["FORMAT=WKT2"]),
+    )
     counts = {int(row["fid"]): float(row["count"]) for row in work.table("r/ones/zonal/l.csv")}
     assert sorted(counts) == sorted(feature.GetFID() for feature in layer)
     for feature in layer if east - west < 357 else []:

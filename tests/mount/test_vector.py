@@ -23,19 +23,27 @@ def random_shape(seed):
     """In cells. Half have their vertices on the corners and edges of cells."""
     r = random.Random(seed)
     x, y, size = r.choice([r.uniform(-3, WIDTH + 3), 256]), r.uniform(-3, HEIGHT + 3), r.choice([0.4, 2, 5, 9])
-    snap = r.choice([lambda v: round(v * 1024) / 1024, round, lambda v: round(v * 2) / 2, lambda v: round(v * 1024) / 1024])
+    snap = r.choice(
+        [lambda v: round(v * 1024) / 1024, round, lambda v: round(v * 2) / 2, lambda v: round(v * 1024) / 1024]
+    )
 
     def star(x, radius):
-        angles = sorted(r.uniform(0, 2 * math.pi) for _ in range(r.randint(3, 8)))[::r.choice([1, -1])]
-        return [(snap(x + radius * r.uniform(0.6, 1) * math.cos(a)), snap(y + radius * r.uniform(0.6, 1) * math.sin(a)))
-                for a in angles]
-    while True:
-        shape = [lambda: Point(snap(x), snap(y)), lambda: LineString(star(x, size)), lambda: Polygon(star(x, size + 1)),
-                 lambda: Polygon(star(x, size + 3), [star(x, 1.5)]), lambda: box(snap(x), snap(y), snap(x + size + 1), snap(y + 2)),
-                 lambda: Polygon([(snap(x), snap(y)), (snap(x + 9), snap(y + 4)), (snap(x + 9), snap(y + 4) + 2**-10)]),
-                 lambda: MultiPolygon([Polygon(star(x, 2)), Polygon(star(x + 4.5, 2))])][seed % 7]()
-        if shape.is_valid and (shape.area or seed % 7 < 2):
-            return shape
+        angles = sorted(r.uniform(0, 2 * math.pi) for _ in range(r.randint(3, 8)))[:: r.choice([1, -1])]
+        return [
+            (snap(x + radius * r.uniform(0.6, 1) * math.cos(a)), snap(y + radius * r.uniform(0.6, 1) * math.sin(a)))
+            for a in angles
+        ]
+
+    shape = [
+        lambda: Point(snap(x), snap(y)),
+        lambda: LineString(star(x, size)),
+        lambda: Polygon(star(x, size + 1)),
+        lambda: Polygon(star(x, size + 3), [star(x, 1.5)]),
+        lambda: box(snap(x), snap(y), snap(x + size + 1), snap(y + 2)),
+        lambda: Polygon([(snap(x), snap(y)), (snap(x + 9), snap(y + 4)), (snap(x + 9), snap(y + 4) + 2**-10)]),
+        lambda: MultiPolygon([Polygon(star(x, 2)), Polygon(star(x + 4.5, 2))]),
+    ][seed % 7]()
+    return shape if shape.is_valid and (shape.area or seed % 7 < 2) else random_shape(seed + 7000)
 
 
 def weights_of(shape):
@@ -67,7 +75,9 @@ def site(tmp_path_factory):
     return work, [weights_of(shape) for shape in shapes]
 
 
-@pytest.mark.parametrize("rule, path", [("fraction", "shapes.csv"), ("touched", "shapes/touched.csv"), ("center", "shapes/center.csv")])
+@pytest.mark.parametrize(
+    "rule, path", [("fraction", "shapes.csv"), ("touched", "shapes/touched.csv"), ("center", "shapes/center.csv")]
+)
 def test_zonal_tables(site, rule, path):
     work, expected = site
     rows = work.table(f"r/dem/zonal/{path}")
@@ -80,25 +90,50 @@ def test_zonal_tables(site, rule, path):
         if weights.sum() > 1e-6:
             mean = np.average(values, weights=weights)
             assert [float(row[key]) for key in ("min", "max", "sum", "mean", "stddev")] == pytest.approx(
-                [values.min(), values.max(), weights @ values, mean, np.average((values - mean)**2, weights=weights)**0.5], rel=1e-7, abs=1e-5), row
+                [
+                    values.min(),
+                    values.max(),
+                    weights @ values,
+                    mean,
+                    np.average((values - mean) ** 2, weights=weights) ** 0.5,
+                ],
+                rel=1e-7,
+                abs=1e-5,
+            ), row
 
 
-@pytest.mark.parametrize("view, lo, hi", [("dem", 1000, 1400), ("dem", 0, 3000), ("(dem*1)", 2500, 2500.5), ("dem", 4000, 5000)])
+@pytest.mark.parametrize(
+    "view, lo, hi", [("dem", 1000, 1400), ("dem", 0, 3000), ("(dem*1)", 2500, 2500.5), ("dem", 4000, 5000)]
+)
 def test_joins(site, view, lo, hi):
     work, expected = site
-    cells = [(fid, column, row, VALUES[row, column]) for fid, (rules, _) in enumerate(expected, 1)
-             for row, column in rules["touched"] if lo <= VALUES[row, column] <= hi]
+    cells = [
+        (fid, column, row, VALUES[row, column])
+        for fid, (rules, _) in enumerate(expected, 1)
+        for row, column in rules["touched"]
+        if lo <= VALUES[row, column] <= hi
+    ]
     assert [tuple(map(int, row.values())) for row in work.table(f"r/{view}/join/shapes/{lo}_{hi}/cells.csv")] == cells
-    assert [tuple(map(int, row.values())) for row in work.table(f"r/{view}/join/shapes/{lo}_{hi}.csv")] == \
-        [(fid, len(expected[fid - 1][0]["touched"]), sum(c[0] == fid for c in cells)) for fid in sorted({c[0] for c in cells})]
+    assert [tuple(map(int, row.values())) for row in work.table(f"r/{view}/join/shapes/{lo}_{hi}.csv")] == [
+        (fid, len(expected[fid - 1][0]["touched"]), sum(c[0] == fid for c in cells))
+        for fid in sorted({c[0] for c in cells})
+    ]
 
 
 @pytest.mark.parametrize("end, sign", [("top", -1), ("bottom", 1)])
-@pytest.mark.parametrize("view, values", [("dem", VALUES), ("(floor(dem/500))", VALUES // 500)], ids=["heights", "ties"])
+@pytest.mark.parametrize(
+    "view, values", [("dem", VALUES), ("(floor(dem/500))", VALUES // 500)], ids=["heights", "ties"]
+)
 def test_rankings(site, end, sign, view, values):
     work, expected = site
-    best = sorted((min((sign * values[at], *at) for at in rules["touched"]), fid) for fid, (rules, _) in enumerate(expected, 1) if rules["touched"])
-    best = [(fid, sign * score, column, row) for (score, row, column), fid in sorted(best, key=lambda b: (b[0][0], b[1]))]
+    best = sorted(
+        (min((sign * values[at], *at) for at in rules["touched"]), fid)
+        for fid, (rules, _) in enumerate(expected, 1)
+        if rules["touched"]
+    )
+    best = [
+        (fid, sign * score, column, row) for (score, row, column), fid in sorted(best, key=lambda b: (b[0][0], b[1]))
+    ]
     for k in (1, 10, 999):
         assert [tuple(map(int, row.values())) for row in work.table(f"r/{view}/{end}/shapes/{k}.csv")] == best[:k]
 
@@ -109,8 +144,9 @@ def test_clips(site):
         if rules["touched"]:
             left, top, _ = work.json(f"r/dem/clip/shapes/{fid}/info.json")["origin"]
             clipped = read_physical(work.geotiff(f"r/dem/clip/shapes/{fid}.tif"))
-            assert {(y + top, x + left): clipped[y, x] for y, x in zip(*np.nonzero(np.isfinite(clipped)))} == \
-                {at: VALUES[at] for at in rules["touched"]}
+            assert {(y + top, x + left): clipped[y, x] for y, x in zip(*np.nonzero(np.isfinite(clipped)))} == {
+                at: VALUES[at] for at in rules["touched"]
+            }
 
 
 def test_a_large_polygon_costs_its_boundary(work):
@@ -121,15 +157,23 @@ def test_a_large_polygon_costs_its_boundary(work):
     gdal.Rasterize(mask, str(work / "big.gpkg"), burnValues=[1])
     inside = values[mask.ReadAsArray() == 1]
     assert int(work.table("r/dem/zonal/big/center.csv")[0]["sum"]) == inside.sum()
-    assert work.json("r/dem/clip/big/1/stats.json")["count"] == int(work.table("r/dem/zonal/big/touched.csv")[0]["count"])
-    assert len(work.table("r/dem/join/big/2300_/cells.csv")) == int(work.table("r/dem/join/big/2300_.csv")[0]["matched"]) > 1 << 17
+    assert work.json("r/dem/clip/big/1/stats.json")["count"] == int(
+        work.table("r/dem/zonal/big/touched.csv")[0]["count"]
+    )
+    assert (
+        len(work.table("r/dem/join/big/2300_/cells.csv"))
+        == int(work.table("r/dem/join/big/2300_.csv")[0]["matched"])
+        > 1 << 17
+    )
     decoded = int(work.run("explain", "r/dem/zonal/big.csv").stdout.split(b"decoded:")[1].split()[0])
     assert decoded < len(inside) / 256 * 0.6
 
 
 def test_zone_cases(work):
     work.store("seven", np.full((4, 4), 7, "i2"))
-    holes = MultiPolygon([Polygon(box(0, 0, 1, 1).exterior, [box(x / 8, 0.25, x / 8 + 1 / 16, 0.75).exterior for x in range(1, 7)])])
+    holes = MultiPolygon(
+        [Polygon(box(0, 0, 1, 1).exterior, [box(x / 8, 0.25, x / 8 + 1 / 16, 0.75).exterior for x in range(1, 7)])]
+    )
     bow_tie = Polygon([(0, 0), (2, 2), (2, 0), (0, 2)])
     shapes = [on_ground(box(1, 1, 1.25, 1.4)), on_ground(box(9, 9, 10, 10)), None, on_ground(holes), on_ground(bow_tie)]
     assert "not valid" in work.layer("zones", shapes).stderr
@@ -163,17 +207,29 @@ def test_longitude_wraps_and_areas_are_true(work):
     assert [row["sum"] for row in work.table("r/globe/zonal/places.csv")[:2]] == ["260", "359"]
     assert work.text("r/globe/point/-100_5") == "260\n"
     assert float(work.table("r/globe/zonal/places/area.csv")[2]["count"]) == pytest.approx(510065621.7e6, rel=1e-9)
-    work.store("mercator", np.ones((50, 50), "u1"), transform=(0, 100, 0, 8402238, 0, -100), crs="EPSG:3857")  # at 60° N
+    work.store(
+        "mercator", np.ones((50, 50), "u1"), transform=(0, 100, 0, 8402238, 0, -100), crs="EPSG:3857"
+    )  # at 60° N
     work.layer("north", [box(-1, 59, 1, 61).wkt], crs="EPSG:4326")
-    assert float(work.table("r/mercator/zonal/north/area.csv")[0]["count"]) == pytest.approx(5000**2 / 4 * 1.00335, rel=1e-4)
+    assert float(work.table("r/mercator/zonal/north/area.csv")[0]["count"]) == pytest.approx(
+        5000**2 / 4 * 1.00335, rel=1e-4
+    )
 
 
 def test_attributes_stay_text_and_numbers_stay_numbers(work):
     texts = ["=1+1", 'a,"b"\nc', "Zürich \\ \t", "007"]
     work.store("dem", VALUES[:9, :9] * 0 + 5)
-    shapes = [Point(1, 1), LineString([(1, 1), (3, 2)]), Polygon(box(1, 1, 5, 5).exterior, [box(2, 2, 3, 3).exterior]),
-              MultiPolygon([box(1, 1, 2, 2), box(3, 3, 4, 4)])]
-    work.layer("l", [on_ground(shape) for shape in shapes], attributes=dict(name=texts, VALUE=[1, 2, 3, 2**40], ratio=[0.1, -2.0, 3.0, 4.0]))
+    shapes = [
+        Point(1, 1),
+        LineString([(1, 1), (3, 2)]),
+        Polygon(box(1, 1, 5, 5).exterior, [box(2, 2, 3, 3).exterior]),
+        MultiPolygon([box(1, 1, 2, 2), box(3, 3, 4, 4)]),
+    ]
+    work.layer(
+        "l",
+        [on_ground(shape) for shape in shapes],
+        attributes=dict(name=texts, VALUE=[1, 2, 3, 2**40], ratio=[0.1, -2.0, 3.0, 4.0]),
+    )
     work.layer("elsewhere", ["POINT(1 1)"])
     work.layer("unplaced", [on_ground(Point(1, 1))], crs=None)
     with work.mounted() as m:
@@ -185,17 +241,29 @@ def test_attributes_stay_text_and_numbers_stay_numbers(work):
         for feature, shape in zip(features, shapes):
             geometry = feature.GetGeometryRef()
             geometry.Transform(osr.CoordinateTransformation(crs_of("EPSG:4326"), crs_of("EPSG:32611")))
-            assert (geometry.GetGeometryName(), geometry.Area()) == (shape.geom_type.upper(), pytest.approx(100 * shape.area))
+            assert (geometry.GetGeometryName(), geometry.Area()) == (
+                shape.geom_type.upper(),
+                pytest.approx(100 * shape.area),
+            )
         assert m.errno("r/dem/zonal/elsewhere.csv") == m.errno("r/dem/zonal/unplaced.csv") == 0
         assert "misses the raster" in m.log() and "only one of them has a CRS" in m.log()
-        assert [m.errno(f"r/dem/{path}") for path in ("clip/elsewhere/1", "clip/l/9", "top/l/0.csv", "join/m")] == \
-            [errno.ERANGE, errno.ENOENT, errno.EINVAL, errno.ENOENT]
+        assert [m.errno(f"r/dem/{path}") for path in ("clip/elsewhere/1", "clip/l/9", "top/l/0.csv", "join/m")] == [
+            errno.ERANGE,
+            errno.ENOENT,
+            errno.EINVAL,
+            errno.ENOENT,
+        ]
         assert sorted(path.name for path in (m / "v").iterdir()) == ["elsewhere", "l", "unplaced"]
 
 
-@pytest.mark.parametrize("text, encoding", [
-    ("name,lon,lat\nZürich,8.5,47.25\n", "utf-8"), ("Places\r\n\r\nname;Longitude (deg);LAT\r\nZürich;8,5;47,25\r\n;;\r\n", "cp1252"),
-    ('name\tWKT\nZürich\tPOINT Z (8.5 47.25 400)\n', "utf-16")])
+@pytest.mark.parametrize(
+    "text, encoding",
+    [
+        ("name,lon,lat\nZürich,8.5,47.25\n", "utf-8"),
+        ("Places\r\n\r\nname;Longitude (deg);LAT\r\nZürich;8,5;47,25\r\n;;\r\n", "cp1252"),
+        ("name\tWKT\nZürich\tPOINT Z (8.5 47.25 400)\n", "utf-16"),
+    ],
+)
 def test_tables_as_people_save_them(work, text, encoding):
     (work / "places.csv").write_text(text, encoding)
     work.run("import", "places.csv", "-o", "places.k2r")

@@ -104,8 +104,9 @@ static k2r_status read_block(task *t, void *context, int64_t index, int worker) 
                                   : TIFFComputeStrip(d->tiff, block.y, plane_index);
     int failed = 0;
     bool is_present = TIFFGetStrileByteCountWithErr(d->tiff, number, &failed) != 0;
+    /* Some writers leave out the rows of a tile that lie below the image. */
     tmsize_t size = row_bytes(r) * MIN(block.h, raster_in(r)->height - block.y);
-    if (failed || (is_present && (r->is_tiled ? TIFFReadEncodedTile(d->tiff, number, d->block, row_bytes(r) * block.h)
+    if (failed || (is_present && (r->is_tiled ? TIFFReadEncodedTile(d->tiff, number, d->block, size)
                                               : TIFFReadEncodedStrip(d->tiff, number, d->block, size)) < size))
         return fail_in_libtiff(t, r);
     deliver(r, plane_index, block, is_present ? d->block : NULL);

@@ -37,8 +37,13 @@ static bool crs_equivalent(OGRSpatialReferenceH a, OGRSpatialReferenceH b) {
     return a && b && OSRIsSameEx(a, b, options);
 }
 
+/* A GeoPackage must name a CRS, so it has one that stands for none. */
+static bool is_placeholder(OGRSpatialReferenceH crs) {
+    return OSRIsLocal(crs) || (OSRGetName(crs) && same_text(OSRGetName(crs), "Undefined geographic SRS"));
+}
+
 void put_crs_text(buffer *out, OGRSpatialReferenceH crs) {
-    if (!crs || OSRIsLocal(crs))
+    if (!crs || is_placeholder(crs))
         return;
     const char *authority = OSRGetAuthorityName(crs, NULL), *code = OSRGetAuthorityCode(crs, NULL);
     SCOPED(free_crs) OGRSpatialReferenceH official = OSRNewSpatialReference(NULL);

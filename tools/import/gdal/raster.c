@@ -194,7 +194,7 @@ static k2r_status describe(task *t, gdal_reader *r, const read_request *request)
 static const char *subdataset(GDALDatasetH dataset, int number) {
     char key[48];
     snprintf(key, sizeof key, "SUBDATASET_%d_NAME", number);
-    return GDALGetMetadataItem(dataset, key, "SUBDATASETS");
+    return CSLFetchNameValue(GDALGetMetadata(dataset, "SUBDATASETS"), key); /* NetCDF gives no single items */
 }
 
 /* What follows the file's name in NETCDF:"file":name and its like, or else the subdataset's number. */

@@ -1,0 +1,47 @@
+"""Stores of every released format still open, and give what went into them."""
+import json
+import os
+
+import pytest
+from osgeo import ogr
+
+from golden.generate import HERE, PLACE, SHAPES, record_of
+from support import Workspace
+
+GOLDEN = Workspace(HERE)
+RECORDS = json.loads((HERE / "values.json").read_text())
+
+
+def test_every_store_is_recorded_and_whole():
+    assert {path.stem for path in HERE.glob("*.k2r")} == {*RECORDS, "layer"}
+    GOLDEN.run("verify", *HERE.glob("*.k2r"))
+
+
+@pytest.mark.parametrize("name", RECORDS)
+def test_raster(name):
+    for kernels in ({}, {"K2R_KERNELS": "portable"}):
+        record = record_of(GOLDEN.array(f"r/{name}.npy", env={**os.environ, **kernels}))
+        assert json.loads(json.dumps(record)) == RECORDS[name]
+    info = GOLDEN.json(f"r/{name}/info.json")
+    assert (info["crs"], tuple(info["geotransform"])) == (PLACE["crs"], PLACE["transform"])
+
+
+def test_descriptions():
+    masked = GOLDEN.json("r/masked/info.json")
+    assert (masked["nodata"], masked["scale"], masked["offset"]) == (-1, 0.05, 3)
+    assert GOLDEN.json("r/bands/info.json")["band_names"] == ["first", "second"]
+    times = [row["time"][:10] for row in GOLDEN.table("r/appended/series.csv")]
+    assert times == ["2020-01-30", "2020-01-31", "2020-02-01", "2020-02-02", "2020-02-03"]
+
+
+def test_layer():
+    features = sorted(GOLDEN.json("r/int16/top/layer/9.geojson")["features"], key=lambda f: f["properties"]["fid"])
+    found = [[feature["properties"][key] for key in ("name", "rank", "share")] for feature in features]
+    assert found == [["café", 1, 0.5], ["b", -2, 1.5], ["c", 2**40, 2.5]]
+    for feature, shape in zip(features, SHAPES):
+        assert (
+            ogr.CreateGeometryFromJson(json.dumps(feature["geometry"]))
+            .SymDifference(ogr.CreateGeometryFromWkt(shape))
+            .IsEmpty()
+        )
+    assert GOLDEN.table("r/int16/zonal/layer.csv")[3]["name"] == "d"
