@@ -18,7 +18,11 @@ __extension__ typedef __int128 int128;
 #define CLAMP(v, lo, hi) MIN(MAX(v, lo), hi)
 #define COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))
 #define PRINTF_LIKE(format_at, values_at) __attribute__((format(printf, format_at, values_at)))
+#ifdef K2R_SANITISED /* every copy would be instrumented, which takes minutes */
+#define ALWAYS_INLINE static inline
+#else
 #define ALWAYS_INLINE static inline __attribute__((always_inline))
+#endif
 
 /* Returns from the calling function if `call` fails. */
 #define TRY(call)                                                                                                      \

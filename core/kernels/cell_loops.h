@@ -12,9 +12,10 @@
     switch (type) {                                                                                                    \
         TYPE_CASE(K2R_UINT8, __VA_ARGS__)                                                                              \
         TYPE_CASE(K2R_INT8, __VA_ARGS__)                                                                               \
-        TYPE_CASE(K2R_UINT16, __VA_ARGS__) TYPE_CASE(K2R_INT16, __VA_ARGS__) TYPE_CASE(K2R_UINT32, __VA_ARGS__)        \
-            TYPE_CASE(K2R_INT32, __VA_ARGS__) TYPE_CASE(K2R_UINT64, __VA_ARGS__) TYPE_CASE(K2R_INT64, __VA_ARGS__)     \
-                TYPE_CASE(K2R_FLOAT32, __VA_ARGS__) TYPE_CASE(K2R_FLOAT64, __VA_ARGS__)                                \
+        TYPE_CASE(K2R_UINT16, __VA_ARGS__)                                                                             \
+        TYPE_CASE(K2R_INT16, __VA_ARGS__) TYPE_CASE(K2R_UINT32, __VA_ARGS__) TYPE_CASE(K2R_INT32, __VA_ARGS__)         \
+            TYPE_CASE(K2R_UINT64, __VA_ARGS__) TYPE_CASE(K2R_INT64, __VA_ARGS__) TYPE_CASE(K2R_FLOAT32, __VA_ARGS__)   \
+                TYPE_CASE(K2R_FLOAT64, __VA_ARGS__)                                                                    \
     }
 
 /* Exact below 2^51, and a vector operation on every instruction set, which the plain conversion is not. */
@@ -289,7 +290,7 @@ static void keep_range(cells c, int64_t count, int64_t lo, int64_t hi,
 ALWAYS_INLINE void mark_keys(k2r_type type, const void *restrict values, uint8_t *restrict valid, int64_t count,
                              int64_t lo, int64_t hi) {
     for (int64_t i = 0; i < count; i++)
-        valid[i] = !key_in(type, key_load(type, values, i), lo, hi) &
+        valid[i] = (int)!key_in(type, key_load(type, values, i), lo, hi) &
                    !(type_is_float(type) && isnan(cell_value(type, values, i)));
 }
 

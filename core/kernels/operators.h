@@ -18,12 +18,12 @@
     X(OP_LE, 2, if_both_valid(a, b, a <= b ? 1.0 : 0.0))                                                               \
     X(OP_EQ, 2, if_both_valid(a, b, a == b ? 1.0 : 0.0))                                                               \
     X(OP_NE, 2, if_both_valid(a, b, a != b ? 1.0 : 0.0))                                                               \
-    X(OP_AND, 2, if_both_valid(a, b, (a != 0) & (b != 0) ? 1.0 : 0.0))                                                 \
-    X(OP_OR, 2, if_both_valid(a, b, (a != 0) | (b != 0) ? 1.0 : 0.0))                                                  \
+    X(OP_AND, 2, if_both_valid(a, b, ((a != 0) & (b != 0)) ? 1.0 : 0.0))                                               \
+    X(OP_OR, 2, if_both_valid(a, b, ((a != 0) | (b != 0)) ? 1.0 : 0.0))                                                \
     X(OP_MIN, 2, if_both_valid(a, b, a < b ? a : b))                                                                   \
     X(OP_MAX, 2, if_both_valid(a, b, a > b ? a : b))                                                                   \
-    X(OP_NANMIN, 2, isnan(b) | (a < b) ? a : b)                                                                        \
-    X(OP_NANMAX, 2, isnan(b) | (a > b) ? a : b)                                                                        \
+    X(OP_NANMIN, 2, (isnan(b) | (a < b)) ? a : b)                                                                      \
+    X(OP_NANMAX, 2, (isnan(b) | (a > b)) ? a : b)                                                                      \
     X(OP_NANADD, 2, isnan(a) ? b : isnan(b) ? a : finite_or_nodata(a + b))                                             \
     X(OP_COALESCE, 2, isnan(a) ? b : a)                                                                                \
     X(OP_NEG, 1, -a)                                                                                                   \
@@ -40,7 +40,7 @@
     X(OP_ROUND, 1, trunc(a + copysign(0x1.fffffffffffffp-2, a)))                                                       \
     X(OP_FLOAT32, 1, finite_or_nodata((float)a))                                                                       \
     X(OP_ISNULL, 1, isnan(a) ? 1.0 : 0.0)                                                                              \
-    X(OP_WITHIN, 3, (a >= b) & (a <= c) ? a : NAN)                                                                     \
+    X(OP_WITHIN, 3, ((a >= b) & (a <= c)) ? a : NAN)                                                                   \
     X(OP_IF, 3, isnan(a) ? NAN : a != 0 ? b : c)
 
 #define ENUMERATE(code, operands, result) code,

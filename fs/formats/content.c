@@ -104,7 +104,7 @@ static k2r_status measure_chunk(task *t, void *context, int64_t index, int worke
     SCOPED(chunk_release) chunk *made = NULL;
     TRY(make_chunk(t, run->content, index, &made));
     run->content->chunk_ends[index] = made->bytes.size;
-    if (made->bytes.size && (run->kept += made->item.bytes) <= run->room)
+    if (made->bytes.size && atomic_fetch_add(&run->kept, made->item.bytes) + made->item.bytes <= run->room)
         made = (chunk *)cache_insert(&made->item);
     return K2R_OK;
 }

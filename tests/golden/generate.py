@@ -62,8 +62,16 @@ def rasters(random):
     yield "rounded", (base.astype("f4") * np.float32(0.0137) + np.float32(270)), [], {}
     yield "floats", random.normal(0, 1, (20, 20)), [], {}
     yield "bands", np.array([base, base[::-1]], "u2")[:, :, :60], [], dict(edit=name_bands)
+    yield "overviews", blocks(), [], {}
+    yield "smooth", terrain(48, 32, 3, 30000).astype("i2"), [], {}
+    yield "own_fill", np.where(holes < 0, np.nan, holes).astype("f4"), [], dict(nodata=-9999)
+    yield "corrected", np.where(random.random(base.shape) < 0.01, np.pi, base / 100).astype("f4"), [], {}
+
+
+def blocks():
+    """Large enough to have an overview."""
     y, x = np.mgrid[:1100, :2100]
-    yield "overviews", ((x // 512 + y // 512) * (x > 500)).astype("u1"), [], {}
+    return ((x // 512 + y // 512) * (x > 500)).astype("u1")
 
 
 def name_bands(dataset):
@@ -90,6 +98,10 @@ def main(work):
     work.run("import", "--series", *files[:3], "-o", "appended.k2r")
     work.run("append", "appended.k2r", *files[3:])
     records["appended"] = record_of(steps)
+
+    steps = np.where(terrain(48, 32, 5) > 2200, -1, [first, changed]).astype("i2")
+    work.series("series_masked", steps, "--snapshot-every", "2", nodata=-1, **PLACE)
+    records["series_masked"] = record_of(steps)
 
     attributes = dict(name=["café", "b", "c", "d"], rank=[1, -2, 2**40, 4], share=[0.5, 1.5, 2.5, 1e300])
     work.run("import", write_layer(work / "layer.gpkg", SHAPES, "EPSG:4326", attributes), "-o", "layer.k2r")

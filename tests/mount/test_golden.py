@@ -2,10 +2,12 @@
 import json
 import os
 
+import numpy as np
 import pytest
 from osgeo import ogr
 
-from golden.generate import HERE, PLACE, SHAPES, record_of
+from golden import reader
+from golden.generate import HERE, PLACE, SHAPES, blocks, record_of
 from support import Workspace
 
 GOLDEN = Workspace(HERE)
@@ -24,6 +26,21 @@ def test_raster(name):
         assert json.loads(json.dumps(record)) == RECORDS[name]
     info = GOLDEN.json(f"r/{name}/info.json")
     assert (info["crs"], tuple(info["geotransform"])) == (PLACE["crs"], PLACE["transform"])
+
+
+def test_the_documented_format_reads_them_and_they_use_all_of_it():
+    for name in RECORDS.keys() - {"overviews"}:
+        assert record_of(reader.read(HERE / f"{name}.k2r")[1])["sha256"] == RECORDS[name]["sha256"], name
+    shift, overview = reader.read(HERE / "overviews.k2r", level=1)
+    assert np.array_equal(overview[0], blocks()[:: 2**shift, :: 2**shift])
+    assert reader.parts_seen == {
+        *(f"mode {mode}" for mode in range(7)),
+        *(f"encoding {encoding}" for encoding in (0, 1, 2, 3, 4, "0 log", "1 log", "2 log")),
+        *(f"flag {flag}" for flag in (1, 2, 4, 8, 16)),
+        *(f"knee {knee}" for knee in (None, 1, 3, 6)),
+        *(f"lane {lane}" for lane in (16, 32, 64)),
+        *("full", "partial", "sparse", "uniform", "copy", "relative", "shared mask"),
+    }
 
 
 def test_descriptions():

@@ -79,7 +79,7 @@ static void cf_times_follow_their_calendar(void **state) {
                  {"months since 1960-01-31", "", 13, "1961-02-28T00:00:00"}};
     for (size_t i = 0; i < COUNT_OF(cases); i++) {
         time_units units;
-        instant time;
+        instant time = 0;
         assert_true(parse_time_units(cases[i].units, calendar_named(cases[i].calendar), &units) &&
                     time_from_units(&units, cases[i].value, &time));
         assert_string_equal(format_instant(time).text, cases[i].time);
