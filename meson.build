@@ -11,6 +11,9 @@ add_project_arguments(
   '-fvisibility=hidden',
   language: 'c')
 
+if get_option('b_sanitize') != 'none'
+  add_project_arguments('-DK2R_SANITISED', language: 'c')
+endif
 if get_option('fuzz')
   add_project_arguments('-fsanitize=fuzzer-no-link', language: 'c')
 endif

@@ -73,7 +73,7 @@ static int plan_reclass(const call *c) {
         return 0;
     }
     int value = c->arguments[0], result = c->count % 3 == 2 ? c->arguments[c->count - 1] : 0;
-    for (const int *class = c->arguments + (c->count - 1) / 3 * 3 - 2; class > c->arguments; class -= 3) {
+    for (const int *class = c->arguments + (ptrdiff_t)(c->count - 1) / 3 * 3 - 2; class > c->arguments; class -= 3) {
         int from = binary(c, OP_LE, class[0], value);
         result = term_operation(c->table, OP_IF, binary(c, OP_AND, from, binary(c, OP_LE, value, class[1])), class[2],
                                 result);

@@ -189,7 +189,7 @@ static bool read_mask(bit_reader *r, leaf *l) {
     for (int y = 0; y < LEAF_SIDE; y++) {
         uint64_t row = 0;
         for (int x = 0; x < LEAF_SIDE; x += 4)
-            row |= load64(l->u16 + y * LEAF_SIDE + x) * UINT64_C(0x1000200040008000) >> 60 << x;
+            row |= load64(&l->u16[y * LEAF_SIDE + x]) * UINT64_C(0x1000200040008000) >> 60 << x;
         l->valid.rows[y] = (uint16_t)row;
     }
     return true;

@@ -204,7 +204,7 @@ __attribute__((noinline)) static bool decode_classes(bit_reader *reader, uint64_
         return false;
     golomb gap_code = golomb_get_code(&r, MOST_GAP_BITS);
 
-    alignas(16) uint8_t room[2 * LEAF_SIDE + LEAF_CELLS] = {0}, *classes = room + 2 * LEAF_SIDE;
+    alignas(16) uint8_t room[2 * LEAF_SIDE + LEAF_CELLS] = {0}, *classes = room + (ptrdiff_t)2 * LEAF_SIDE;
     memset(classes - LEAF_SIDE, first, LEAF_SIDE);
     uint64_t next = 0, started = 0; /* in cells: after the last miss, and after the last row begun */
     unsigned edges_above = 0;
@@ -217,7 +217,7 @@ __attribute__((noinline)) static bool decode_classes(bit_reader *reader, uint64_
         if (started < next) {
             for (; started < next; started += LEAF_SIDE)
                 memcpy(classes + started, classes + started - LEAF_SIDE, LEAF_SIDE);
-            const uint8_t *above = classes + started - 2 * LEAF_SIDE;
+            const uint8_t *above = classes + started - (ptrdiff_t)2 * LEAF_SIDE;
             uint8_t changes[LEAF_SIDE];
             ROW_LOOP
                 changes[x] = above[x] ^ above[x - 1];

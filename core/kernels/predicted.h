@@ -160,7 +160,7 @@ static void LANED(put_low_bits)(bit_writer *w, const lane *residuals, int low) {
         int width = MIN(16, low - done);
         uint16_t words[LEAF_CELLS + LEAF_SIDE] = {0}, keep = (uint16_t)low_bits(width);
         for (int y = 0; y < LEAF_SIDE; y++) {
-            uint16_t *word = words + y * width / 16 * LEAF_SIDE;
+            uint16_t *word = words + (ptrdiff_t)y * width / 16 * LEAF_SIDE;
             ROW_LOOP {
                 uint32_t field = (uint32_t)((uint16_t)(residuals[y * LEAF_SIDE + x] >> done) & keep) << y * width % 16;
                 word[x] |= (uint16_t)field;
@@ -176,13 +176,13 @@ static void LANED(put_low_bits)(bit_writer *w, const lane *residuals, int low) {
 ALWAYS_INLINE void LANED(add_fields)(const uint8_t *restrict bytes, int width, int done, lane *restrict residuals) {
 #pragma GCC unroll 16
     for (int y = 0; y < LEAF_SIDE; y++) {
-        const uint8_t *words = bytes + y * width / 16 * 2 * LEAF_SIDE;
+        const uint8_t *words = bytes + (ptrdiff_t)y * width / 16 * 2 * LEAF_SIDE;
         int shift = y * width % 16;
         ROW_LOOP {
             uint16_t first, second = 0;
-            memcpy(&first, words + 2 * x, 2);
+            memcpy(&first, words + sizeof first * x, 2);
             if (shift + width > 16)
-                memcpy(&second, words + 2 * (LEAF_SIDE + x), 2);
+                memcpy(&second, words + sizeof first * (LEAF_SIDE + x), 2);
             uint16_t field =
                 (uint16_t)(first >> shift | (uint16_t)(second << (16 - shift))) & (uint16_t)low_bits(width);
             lane *residual = &residuals[y * LEAF_SIDE + x];
@@ -201,7 +201,7 @@ ALWAYS_INLINE void LANED(get_low_bits)(bit_reader *r, int low, lane *residuals) 
     if (LANE_BITS > 16 && low < LANE_BITS) /* 16-bit lanes have one piece, and shift as they add it */
         for (int i = 0; i < LEAF_CELLS; i++)
             residuals[i] <<= low;
-    for (int done = 0; done < low; done += 16, bytes += 2 * LEAF_CELLS) {
+    for (int done = 0; done < low; done += 16, bytes += sizeof(uint16_t) * LEAF_CELLS) {
 #define WIDTH(n)                                                                                                       \
     case n: LANED(add_fields)(bytes, n, done, residuals); break;
         switch (LANE_BITS == 64 ? 0 : MIN(16, low - done)) { /* the widest lanes are too rare to earn 16 copies */
@@ -210,8 +210,9 @@ ALWAYS_INLINE void LANED(get_low_bits)(bit_reader *r, int low, lane *residuals) 
             break;
             WIDTH(1)
             WIDTH(2)
-            WIDTH(3) WIDTH(4) WIDTH(5) WIDTH(6) WIDTH(7) WIDTH(8) WIDTH(9) WIDTH(10) WIDTH(11) WIDTH(12) WIDTH(13)
-                WIDTH(14) WIDTH(15) WIDTH(16)
+            WIDTH(3)
+            WIDTH(4) WIDTH(5) WIDTH(6) WIDTH(7) WIDTH(8) WIDTH(9) WIDTH(10) WIDTH(11) WIDTH(12) WIDTH(13) WIDTH(14)
+                WIDTH(15) WIDTH(16)
         }
 #undef WIDTH
     }

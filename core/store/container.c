@@ -165,7 +165,7 @@ k2r_status container_put(task *t, container_writer *w, const void *bytes, size_t
     w->position += size;
     /* The disk works while we do, which leaves little for the final fsync. */
     enum { WRITE_BEHIND = 2 << 20 };
-    if (w->position - w->flushed >= 2 * WRITE_BEHIND) {
+    if (w->position - w->flushed >= UINT64_C(2) * WRITE_BEHIND) {
         uint64_t end = w->position / WRITE_BEHIND * WRITE_BEHIND;
         sync_file_range(w->fd, (off_t)w->flushed, (off_t)(end - w->flushed), SYNC_FILE_RANGE_WRITE);
         w->flushed = end;

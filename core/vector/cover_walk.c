@@ -62,7 +62,7 @@ static void count_by_leaf(const coverage *c, tile_cover *cover) {
     for (span_cursor s = spans_in(c, a); next_span(&s);) {
         int first = (int)(s.found.first - cover->left), end = (int)(s.found.end - cover->left);
         uint16_t *counts = cover->counts[(s.found.row - cover->top) / LEAF_SIDE];
-        for (int16_t column = 0; column < LEAVES_ACROSS; column++) {
+        for (int column = 0; column < LEAVES_ACROSS; column++) {
             int16_t from = (int16_t)MAX((int16_t)(column * LEAF_SIDE), (int16_t)first),
                     to = (int16_t)MIN((int16_t)((column + 1) * LEAF_SIDE), (int16_t)end);
             counts[column] += (int16_t)MAX((int16_t)(to - from), (int16_t)0);

@@ -293,7 +293,9 @@ def tile_keys(entry, kind, width, height, fill, snapshot=None):
     if entry.count and (top or entry.count < len(inside)):
         codes, for_logs = tile_codes(s, flags // 32, top, inside, entry.count < len(inside), snapshot)
     numbers = np.array([wrap(base + step * (dictionary[c] if dictionary else c)) for c in codes.values()], "i8")
-    keys[[y for _, y in codes], [x for x, _ in codes]] = to_keys((numbers / divisor).astype(kind)) if flags & 1 else numbers
+    keys[[y for _, y in codes], [x for x, _ in codes]] = (
+        to_keys((numbers / divisor).astype(kind)) if flags & 1 else numbers
+    )
     return keys + corrections, for_logs
 
 

@@ -125,7 +125,8 @@ static void verify_finds_every_flipped_bit_and_truncation(void **state) {
     SCOPED_VIEW view *array = random_array(series_shape(260, 3, K2R_UINT8, 3, 1), VALUES_CLASSES, GAPS_SCATTERED, 2);
     SCOPED_VIEW view *start = NULL;
     ASSERT_OK(view_time(&the_task, array, "0..1", &start));
-    view_release(&(view *){saved_copy(start, "whole.k2r", (save_options){0})});
+    view *stored = saved_copy(start, "whole.k2r", (save_options){0});
+    view_release(&stored);
     append_steps(array, "2..2", scratch_path("whole.k2r"));
     SCOPED_BUFFER buffer bytes = file_bytes(scratch_path("whole.k2r"));
     assert_int_equal(open_and_verify(scratch_path("whole.k2r")), K2R_OK);

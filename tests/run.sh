@@ -1,0 +1,49 @@
+#!/bin/sh
+# Installs what is missing, builds, and runs the tests. The mount tests need /dev/fuse, and fail without it.
+# Usage: tests/run.sh [plain] [address] [thread]     all three by default
+set -eu
+cd "$(dirname "$0")/.."
+. tests/packages.sh
+install_build_packages
+install_packages clang libclang-rt-dev python3-pytest python3-pytest-xdist python3-netcdf4 python3-cftime python3-shapely \
+    python3-pil python3-pyproj python3-rasterio python3-tifffile python3-distributed jq rsync mount util-linux
+
+# run_pytest BUILD ARGUMENT...
+run_pytest() {
+    K2R_BUILD=$PWD/$1
+    export K2R_BUILD
+    shift
+    (cd tests && /usr/bin/python3 -m pytest -q -n auto --dist loadfile -rs "$@")
+}
+
+# Without inlining, the instrumented kernels compile five times as fast.
+build_sanitised() {
+    CC=clang build_project "$@" -Db_lundef=false -Doptimization=1 \
+        -Dc_args='-fno-inline -fno-sanitize-recover=all -gline-tables-only'
+}
+
+[ $# -gt 0 ] || set -- plain address thread
+for stage in "$@"; do
+    echo "== $stage"
+    case $stage in
+    plain)
+        build_project build
+        meson test -C build --print-errorlogs
+        run_pytest build mount cluster clients/test_light.py
+        ;;
+    address)
+        build_sanitised build-asan -Db_sanitize=address,undefined -Dfuzz=true
+        meson test -C build-asan --print-errorlogs
+        tests/fuzz/run.sh build-asan -runs=2000 -seed=1
+        run_pytest build-asan mount/test_paths.py mount/test_vector.py mount/test_golden.py
+        ;;
+    thread)
+        build_sanitised build-tsan -Db_sanitize=thread -Dtests=disabled -Dgdal=disabled
+        run_pytest build-tsan mount/test_load.py
+        ;;
+    *)
+        echo "There is no stage '$stage', only plain, address and thread" >&2
+        exit 2
+        ;;
+    esac
+done
