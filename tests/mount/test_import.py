@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from osgeo import gdal
 
-from support import K2R, UTM, assert_same_raster, read_physical, terrain, write_raster
+from support import K2R, UTM, assert_same_raster, crs_of, read_physical, terrain, write_raster
 
 TYPES = ["u1", "i1", "u2", "i2", "u4", "i4", "u8", "i8", "f4", "f8"]
 LAYOUTS = [
@@ -218,3 +218,13 @@ def test_progress_shows_on_a_terminal(work):
     ours, theirs = pty.openpty()
     subprocess.run([K2R, "import", "a.tif", "-o", "a.k2r"], cwd=work.path, stderr=theirs, check=True)
     assert b"100% a.k2r" in os.read(ours, 9999)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_an_ascii_grid_as_editors_save_it(work, encoding):
+    header = "ncols 2\r\nnrows 2\r\nxllcorner 10\r\nyllcorner 46\r\ncellsize 1\r\nNODATA_value -9\r\n"
+    (work / "a.asc").write_text(header + "1.5 2\r\n-9 4\r\n", encoding)
+    (work / "a.prj").write_text(crs_of("EPSG:32611").ExportToWkt())
+    work.run("import", "a.asc", "-o", "a.k2r")
+    assert work.array("r/a.npy").tolist() == [[1.5, 2], [-9, 4]]
+    assert [work.json("r/a/info.json")[key] for key in ("crs", "nodata")] == ["EPSG:32611", -9]

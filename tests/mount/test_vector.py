@@ -282,3 +282,10 @@ def test_other_formats_and_several_layers(work):
         gdal.VectorTranslate(str(work / f"l.{suffix}"), str(work / "two.gpkg"), layers=["roads"])
         work.run("import", f"l.{suffix}", "-o", "l.k2r", "--force")
         assert [(row["fid"], row["name"]) for row in work.table("r/ones/zonal/l.csv")] == [("0", "Ñandú")]
+
+
+def test_a_dash_is_not_a_coordinate(work):
+    work.store("a", [[5.0]], transform=(-1, 2, 0, 1, 0, -2), crs="EPSG:4326")
+    (work / "l.csv").write_text("name,lon,lat\nunknown,-,-\n-,-.5,0\n")
+    assert "1 feature has no geometry" in work.run("import", "l.csv", "-o", "l.k2r").stderr
+    assert [row["count"] for row in work.table("r/a/zonal/l.csv")] == ["0", "1"]

@@ -53,8 +53,17 @@ static bool read_header(const char *line, csv_header *h) {
     return false;
 }
 
+static bool is_coordinate(const csv_header *h, int column) {
+    for (column_role role = LONGITUDE; role < ROLE_COUNT; role++)
+        if (h->columns[role] == column)
+            return true;
+    return false;
+}
+
 /* Copies one record with commas between its fields and each field trimmed. Returns where the next one starts. */
-static const char *copy_record(const char *at, char separator, buffer *out) {
+static const char *copy_record(const char *at, const csv_header *h, buffer *out) {
+    char separator = h->separator;
+    int column = 1;
     size_t start = out->size;
     bool has_text = false;
     do {
@@ -67,6 +76,10 @@ static const char *copy_record(const char *at, char separator, buffer *out) {
         at += strcspn(at, (char[]){separator, '\n', 0});
         while (!is_quoted && end > first && (end[-1] == ' ' || end[-1] == '\t'))
             end--;
+        /* GDAL would take a lone dash or point for 0, and so put the feature on the equator. */
+        if (first + strspn(first, "-+.eE ") >= end && start && is_coordinate(h, column))
+            end = first;
+        column++;
         has_text |= end > first;
         put_char(out, '"');
         for (const char *c = first; c < end; c++)
@@ -98,7 +111,7 @@ static k2r_status normalise(task *t, const char *path, csv_header *h, buffer *ou
         at += length + 1;
     }
     while (*at)
-        at = copy_record(at, h->separator, out);
+        at = copy_record(at, h, out);
     return buffer_status(t, out);
 }
 

@@ -1,4 +1,5 @@
 /* Any raster that GDAL reads. */
+#include <fcntl.h>
 #include <stdio.h>
 #include <strings.h>
 
@@ -13,8 +14,27 @@ typedef struct {
     int64_t last_step;
 } gdal_reader;
 
+/* GDAL does not recognise an ASCII grid that an editor saved with a byte-order mark, so it gets a plain copy. */
+static GDALDatasetH open_marked_grid(const char *path) {
+    static const char grid[] = "/vsimem/k2r-grid.asc", projection[] = "/vsimem/k2r-grid.prj";
+    SCOPED_TASK task t = task_begin(1);
+    SCOPED_DESCRIPTOR int fd = open(path, O_RDONLY | O_CLOEXEC);
+    SCOPED_BUFFER buffer text = {0};
+    uint8_t first;
+    if (pread(fd, &first, 1, 0) != 1 || first < 0xef || read_text(&t, fd, (size_t)2 << 30, &text) != K2R_OK)
+        return NULL;
+    VSIFCloseL(VSIFileFromMemBuffer(grid, take(&text.data), text.size, true));
+    if (CPLCopyFile(projection, CPLResetExtension(path, "prj")) != 0)
+        CPLCopyFile(projection, CPLResetExtension(path, "PRJ"));
+    GDALDatasetH dataset = GDALOpenEx(grid, GDAL_OF_RASTER | GDAL_OF_VERBOSE_ERROR, NULL, NULL, NULL);
+    VSIUnlink(grid); /* the dataset keeps it open */
+    VSIUnlink(projection);
+    return dataset;
+}
+
 static GDALDatasetH open_dataset(const char *name, unsigned kinds) {
-    return GDALOpenEx(name, kinds | GDAL_OF_READONLY | GDAL_OF_VERBOSE_ERROR, NULL, NULL, NULL);
+    GDALDatasetH dataset = GDALOpenEx(name, kinds | GDAL_OF_READONLY | GDAL_OF_VERBOSE_ERROR, NULL, NULL, NULL);
+    return dataset || !same_text(CPLGetExtension(name), "asc") ? dataset : open_marked_grid(name);
 }
 
 static k2r_status read_area(task *t, reader *self, int64_t step, area a, const cells *bands) {
