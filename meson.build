@@ -22,5 +22,6 @@ subdir('core')
 if get_option('programs')
   subdir('fs')
   subdir('tools')
+  subdir('tools/package')
   subdir('tests')
 endif
