@@ -16,7 +16,7 @@ WGS84 = osr.SpatialReference(osr.SRS_WKT_WGS84_LAT_LONG)
 
 def fractal(smoothness: float) -> Grid:
     """Noise from 0 to 1 whose amplitude falls with frequency, as that of real land does."""
-    frequency = np.hypot(np.fft.fftfreq(SIDE)[:, None], np.fft.rfftfreq(SIDE)) + 2 / SIDE
+    frequency = np.hypot(np.fft.fftfreq(SIDE, 1)[:, None], np.fft.rfftfreq(SIDE, 1)) + 2 / SIDE
     noise = np.fft.irfft2(np.exp(2j * np.pi * RANDOM.random(frequency.shape)) / frequency**smoothness)
     return np.asarray((noise - noise.min()) / np.ptp(noise))
 
@@ -58,7 +58,8 @@ def main() -> None:
     out = arguments.directory
     out.mkdir(parents=True, exist_ok=True)
     gdal.UseExceptions()
-    dem = 200 + 3200 * fractal(2.2) ** 1.5
+    valleys = abs(2 * fractal(2.1) - 1)  # folding the noise cuts sharp valley floors
+    dem = 200 + 3600 * valleys**0.8 * (0.4 + 0.6 * fractal(1.9))
     write_raster(out / "dem.tif", gdal.GDT_Int16, elevation=dem)
     green = np.clip((2600 - dem) / 2000, 0, 1) * fractal(1.6)
     write_raster(out / "scene.tif", gdal.GDT_UInt16, red=1800 - 1500 * green, nir=2000 + 3000 * green)

@@ -8,10 +8,11 @@ import numpy as np
 import rioxarray
 from osgeo import gdal
 
+import views
 from support import wait_until
 from views import VIEWS, check, each_view, run
 
-pytest_plugins = ["views"]  # for its fixture
+mount = views.mount  # the fixture
 
 TERRA = """r <- terra::rast(commandArgs(TRUE)[1])
 cat(terra::crs(r, describe=TRUE)$code, terra::xmin(r), terra::xres(r), 0, terra::ymax(r), 0, -terra::yres(r),

@@ -6,10 +6,11 @@ import rasterio
 import tifffile
 from osgeo_utils.samples.validate_cloud_optimized_geotiff import validate
 
+import views
 from support import read_physical
 from views import DEM, VIEWS, check, each_view, run
 
-pytest_plugins = ["views"]  # for its fixture
+mount = views.mount  # the fixture
 
 
 @each_view
