@@ -59,7 +59,7 @@ def main() -> None:
     out.mkdir(parents=True, exist_ok=True)
     gdal.UseExceptions()
     valleys = abs(2 * fractal(2.1) - 1)  # folding the noise cuts sharp valley floors
-    dem = 200 + 3600 * valleys**0.8 * (0.4 + 0.6 * fractal(1.9))
+    dem = np.asarray(200 + 3600 * valleys**0.8 * (0.4 + 0.6 * fractal(1.9)), np.float64)
     write_raster(out / "dem.tif", gdal.GDT_Int16, elevation=dem)
     green = np.clip((2600 - dem) / 2000, 0, 1) * fractal(1.6)
     write_raster(out / "scene.tif", gdal.GDT_UInt16, red=1800 - 1500 * green, nir=2000 + 3000 * green)
