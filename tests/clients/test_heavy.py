@@ -16,7 +16,7 @@ mount = views.mount  # the fixture
 
 TERRA = """r <- terra::rast(commandArgs(TRUE)[1])
 cat(terra::crs(r, describe=TRUE)$code, terra::xmin(r), terra::xres(r), 0, terra::ymax(r), 0, -terra::yres(r),
-    nrow(r), paste(sprintf("%.9g", terra::values(r)), collapse=" "))"""
+    nrow(r), paste(sprintf("%.17g", terra::values(r)), collapse=" "))"""
 QGIS = """import os, sys
 from qgis.core import *
 from qgis.PyQt.QtCore import QSize
