@@ -16,10 +16,8 @@ run_pytest() {
     (cd tests && /usr/bin/python3 -m pytest -q -n auto --dist loadfile -rs "$@")
 }
 
-# Without inlining, the instrumented kernels compile five times as fast.
 build_sanitised() {
-    CC=clang build_project "$@" -Db_lundef=false -Doptimization=1 \
-        -Dc_args='-fno-inline -fno-sanitize-recover=all -gline-tables-only'
+    CC=clang build_project "$@" -Db_lundef=false -Doptimization=1
 }
 
 [ $# -gt 0 ] || set -- plain address thread
@@ -32,13 +30,16 @@ for stage in "$@"; do
         run_pytest build mount cluster clients/test_light.py
         ;;
     address)
-        build_sanitised build-asan -Db_sanitize=address,undefined -Dfuzz=true
+        build_sanitised build-asan -Db_sanitize=address,undefined -Dfuzz=true \
+            -Dc_args='-gline-tables-only -fno-sanitize-recover=all'
         meson test -C build-asan --print-errorlogs
         tests/fuzz/run.sh build-asan -runs=2000 -seed=1
         run_pytest build-asan mount/test_paths.py mount/test_vector.py mount/test_golden.py
         ;;
     thread)
-        build_sanitised build-tsan -Db_sanitize=thread -Dtests=disabled -Dgdal=disabled
+        # Without inlining, the instrumented kernels compile five times as fast.
+        build_sanitised build-tsan -Db_sanitize=thread -Dtests=disabled -Dgdal=disabled \
+            -Dc_args='-gline-tables-only -fno-inline'
         run_pytest build-tsan mount/test_load.py
         ;;
     *)

@@ -82,9 +82,14 @@ static inline void store64(void *bytes, uint64_t word) {
     memcpy(bytes, &word, sizeof word);
 }
 
+static inline uint64_t scramble(uint64_t bits) {
+    bits *= UINT64_C(0x9e3779b97f4a7c15);
+    return bits ^ bits >> 29;
+}
+
+/* The two often derive from the same store, so they are treated differently, lest they cancel. */
 static inline uint64_t hash_mix(uint64_t hash, uint64_t value) {
-    hash = (hash ^ value) * UINT64_C(0x9e3779b97f4a7c15);
-    return (hash ^ (hash >> 29)) + 1;
+    return scramble(scramble(hash ^ UINT64_C(0x6a09e667f3bcc909)) + value);
 }
 
 static inline uint64_t hash_text(uint64_t hash, const char *text) {

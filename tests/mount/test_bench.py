@@ -24,7 +24,7 @@ def test_every_side_agrees_on_a_raster(work, kind):
 
 
 def test_every_side_agrees_on_a_series():
-    table = subprocess.check_output([*QUICK, "--steps", "4"], text=True)
+    table = subprocess.check_output([*QUICK, "--steps", "3", "--window", "0_0_99_99"], text=True)
     assert {"cell through time", "cuboid window", "cuboid search"} <= set(rows_in(table))
 
 

@@ -91,6 +91,26 @@ def test_changes_show_within_a_second_and_open_files_keep_their_version(work):
         assert np.array_equal(np.load(m / "r/half.npy"), new // 2)
 
 
+def test_every_kind_of_answer_follows_a_replaced_store(work):
+    """`k2r cat` keeps nothing between runs, so it cannot be stale."""
+    views = ["a", "(a+a)", "(a-0)", "a/range/0_", "a/window/0_0_1_1", "a/band/1", "a/t/0..1", "a/t/1", "a/reduce/max"]
+    views += ["a/clip/l/1", "a/t/1/range/0_/range/0_", "(align(a,a))", "(zonalsum(a[0],a[0]))"]
+    answers = [".csv", ".npy", "/max", "/cell/0_0", "/range/0_.csv", "/zonal/l.csv", "/top/l/1.csv", "/join/l/0_.csv"]
+    paths = [f"r/{view}{answer}" for view in views for answer in answers] + ["r/a/t/0/zonal/(a[0]).csv"]
+    work.layer("l", ["LINESTRING (500001 3999999,500019 3999981)"])
+    work.series("a", np.full((2, 2, 2), 5.0))
+    with work.mounted() as m:
+        held = [open(m / path, "rb") for path in paths]
+        old = [file.read() for file in held]
+        work.series("a", np.full((2, 2, 2), 70.0), nodata=-1)
+        time.sleep(1)
+        for path, before in zip(paths, old):
+            assert (m / path).read_bytes() == work.run("cat", path).stdout, path
+            assert (m / path).read_bytes() != before or "join" in path
+        for file in held:
+            file.close()
+
+
 def test_10000_stores_under_the_default_descriptor_limit(work):
     work.store("a", [[7.0]])
     for number in range(9999):

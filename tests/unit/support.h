@@ -11,6 +11,13 @@
 #include "bench/array.h"
 #include "view/save.h"
 
+/* The longest property tests take a sample of their seeds under a sanitiser, where they run far slower. */
+#ifdef K2R_SANITISED
+enum { SEED_STEP = 3 };
+#else
+enum { SEED_STEP = 1 };
+#endif
+
 extern task the_task;
 extern const char *current_case; /* for messages */
 

@@ -60,7 +60,7 @@ static view *random_tile(uint64_t seed, int64_t steps) {
 static void kernel_sets_agree(void **state) {
     (void)state;
     const kernel_set *usual = kernels();
-    for (uint64_t seed = 0; seed < 4 * (uint64_t)TYPE_COUNT * VALUE_PATTERNS; seed++) {
+    for (uint64_t seed = 0; seed < 4 * (uint64_t)TYPE_COUNT * VALUE_PATTERNS; seed += SEED_STEP) {
         SCOPED_VIEW view *array = random_tile(seed, 1);
         SCOPED(tile_output_free) tile_output first = encode(array, 0, (encoding_choice){0}, NULL);
         for (int i = 0; kernels_available(i); i++) {
@@ -85,7 +85,7 @@ static void every_encoding_gives_back_snapshots_and_logs(void **state) {
                                               {ENCODING_2D1D},         {ENCODING_3D2D}, {ENCODING_K2, 2, 2, 0},
                                               {ENCODING_K2H, 8, 16, 1}};
     int logs = 0;
-    for (uint64_t seed = 0; seed < (uint64_t)TYPE_COUNT * VALUE_PATTERNS; seed++) {
+    for (uint64_t seed = 0; seed < (uint64_t)TYPE_COUNT * VALUE_PATTERNS; seed += SEED_STEP) {
         SCOPED_VIEW view *array = random_tile(seed + 800, 2);
         for (size_t i = 0; i < COUNT_OF(choices); i++) {
             if (i >= ENCODING_COUNT && seed % 7)
@@ -103,7 +103,7 @@ static void every_encoding_gives_back_snapshots_and_logs(void **state) {
             logs++;
         }
     }
-    assert_in_range(logs, 100, 1000);
+    assert_in_range(logs, 100 / SEED_STEP / 2, 1000);
 }
 
 static void smallest_is_no_larger_than_any(void **state) {

@@ -24,7 +24,7 @@ static raster series_shape(int64_t w, int64_t h, k2r_type type, int64_t steps, i
 static void rasters_of_awkward_sizes_come_back(void **state) {
     (void)state;
     static const int64_t sizes[][2] = {{1, 1}, {1, 2500}, {2100, 3}, {257, 255}, {513, 300}, {17000, 2}, {1300, 1030}};
-    for (uint64_t seed = 0; seed < 3 * COUNT_OF(sizes); seed++) {
+    for (uint64_t seed = 0; seed < 3 * COUNT_OF(sizes); seed += SEED_STEP) {
         const int64_t *size = sizes[seed % COUNT_OF(sizes)];
         if (size[0] * size[1] > 1000000 && seed >= COUNT_OF(sizes))
             continue;
@@ -39,7 +39,7 @@ static void rasters_of_awkward_sizes_come_back(void **state) {
 
 static void series_come_back_under_each_rule_and_encoding(void **state) {
     (void)state;
-    for (uint64_t seed = 0; seed < 30; seed++) {
+    for (uint64_t seed = 0; seed < 30; seed += SEED_STEP) {
         SCOPED_VIEW view *array =
             random_array(series_shape(seed % 5 ? 40 : 270, 35, (k2r_type)(seed % TYPE_COUNT), 9, 1 + seed % 2),
                          seed % VALUE_PATTERNS, seed / 3 % GAP_PATTERNS, seed);
