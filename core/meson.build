@@ -13,9 +13,11 @@ if host_machine.cpu_family() == 'x86_64'
 elif host_machine.cpu_family() == 'aarch64'
   kernel_flags += {'neon': []}
 endif
+# Tracing every comparison in their loops would slow the fuzzers more than it guides them.
+untraced = get_option('fuzz') ? ['-fno-sanitize-coverage=trace-cmp'] : []
 kernel_sets = []
 foreach name, flags : kernel_flags
-  kernel_sets += static_library('kernels-' + name, 'kernels' / name + '.c', c_args: flags,
+  kernel_sets += static_library('kernels-' + name, 'kernels' / name + '.c', c_args: flags + untraced,
                                 include_directories: core_includes, pic: true)
 endforeach
 

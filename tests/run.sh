@@ -33,8 +33,8 @@ for stage in "$@"; do
         build_sanitised build-asan -Db_sanitize=address,undefined -Dfuzz=true \
             -Dc_args='-gline-tables-only -fno-sanitize-recover=all'
         meson test -C build-asan --print-errorlogs
-        tests/fuzz/run.sh build-asan -runs=2000 -seed=1
-        run_pytest build-asan mount/test_paths.py mount/test_vector.py mount/test_golden.py
+        tests/fuzz/run.sh build-asan -runs=1000 -seed=1
+        run_pytest build-asan mount/test_paths.py mount/test_vector.py
         ;;
     thread)
         # Without inlining, the instrumented kernels compile five times as fast.

@@ -4,7 +4,7 @@
 
 envelope envelope_of_points(const double *xy, size_t count) {
     envelope e = NO_ENVELOPE;
-    for (const double *end = xy + 2 * count; xy < end; xy += 2)
+    for (; count; count--, xy += 2)
         e = envelope_union(e, (envelope){xy[0], xy[1], xy[0], xy[1]});
     return e;
 }

@@ -4,6 +4,7 @@
 #include <fcntl.h>
 #include <signal.h>
 #include <stdio.h>
+#include <sys/queue.h>
 
 enum { FOR_EVER = 86400 };
 
@@ -156,10 +157,45 @@ static void get_attributes(fuse_req_t req, fuse_ino_t id, struct fuse_file_info 
     fuse_reply_attr(req, &attributes, FOR_EVER);
 }
 
-static void close_file(inode *n, node *open) {
+/* An open file or directory. All are listed, as the kernel releases none of those that are open at an unmount. */
+typedef struct handle {
+    LIST_ENTRY(handle) among_all;
+    node *file;
+    listing names;
+} handle;
+
+static LIST_HEAD(, handle) handles;
+static pthread_mutex_t handles_lock = PTHREAD_MUTEX_INITIALIZER;
+
+static k2r_status handle_new(task *t, handle **out) {
+    if (!(*out = calloc(1, sizeof **out)))
+        return FAIL_MEMORY(t);
+    pthread_mutex_lock(&handles_lock);
+    LIST_INSERT_HEAD(&handles, *out, among_all);
+    pthread_mutex_unlock(&handles_lock);
+    return K2R_OK;
+}
+
+static void handle_free(handle **owner) {
+    handle *h = take(owner);
+    if (!h)
+        return;
+    pthread_mutex_lock(&handles_lock);
+    LIST_REMOVE(h, among_all);
+    pthread_mutex_unlock(&handles_lock);
+    node_release(&h->file);
+    buffer_free(&h->names);
+    free(h);
+}
+
+static handle *handle_of(const struct fuse_file_info *file) {
+    return (handle *)(uintptr_t)file->fh;
+}
+
+static void close_file(inode *n, handle *open) {
     if (!inode_count_open(n, -1))
-        content_rest(open->content);
-    node_release(&open);
+        content_rest(open->file->content);
+    handle_free(&open);
 }
 
 static void open_file(fuse_req_t req, fuse_ino_t id, struct fuse_file_info *file) {
@@ -168,15 +204,21 @@ static void open_file(fuse_req_t req, fuse_ino_t id, struct fuse_file_info *file
     SCOPED_NODE node *found = NULL;
     if (!measure(&r, n, &found))
         return;
+    handle *open;
+    if (handle_new(&r.task, &open) != K2R_OK) {
+        refuse(&r, n, false);
+        return;
+    }
+    open->file = take(&found);
     inode_count_open(n, 1);
-    file->fh = (uintptr_t)node_retain(found);
+    file->fh = (uintptr_t)open;
     file->keep_cache = file->noflush = true;
     if (fuse_reply_open(req, file) != 0)
-        close_file(n, found);
+        close_file(n, open);
 }
 
 static void release_file(fuse_req_t req, fuse_ino_t id, struct fuse_file_info *file) {
-    close_file(inode_at(req, id), (node *)(uintptr_t)file->fh);
+    close_file(inode_at(req, id), handle_of(file));
     fuse_reply_err(req, 0);
 }
 
@@ -184,8 +226,8 @@ static void read_file(fuse_req_t req, fuse_ino_t id, size_t size, off_t offset, 
     BEGIN_REQUEST(r, req);
     SCOPED_MEMORY uint8_t *room = malloc(size + 64);
     uint8_t *bytes = room ? room + -(uintptr_t)room % 64 : NULL;
-    k2r_status status = room ? content_read(&r.task, ((node *)(uintptr_t)file->fh)->content, offset, bytes, &size)
-                             : FAIL_MEMORY(&r.task);
+    k2r_status status =
+        room ? content_read(&r.task, handle_of(file)->file->content, offset, bytes, &size) : FAIL_MEMORY(&r.task);
     task_end(&r.task);
     if (status)
         refuse(&r, inode_at(req, id), false);
@@ -193,38 +235,31 @@ static void read_file(fuse_req_t req, fuse_ino_t id, size_t size, off_t offset, 
         fuse_reply_buf(req, (char *)bytes, size);
 }
 
-static void free_listing(listing **names) {
-    if (*names)
-        buffer_free(*names);
-    free(take(names));
-}
-
-static k2r_status make_listing(task *t, inode *n, listing **names, bool *is_stale) {
+static k2r_status make_listing(task *t, inode *n, handle **out, bool *is_stale) {
     static const char dots[] = "d.\0d..";
     SCOPED_NODE node *directory = NULL;
     TRY(inode_node(t, n, &directory, is_stale));
-    if (!(*names = calloc(1, sizeof **names)))
-        return FAIL_MEMORY(t);
-    put_bytes(*names, dots, sizeof dots);
-    return node_list(t, directory, *names);
+    TRY(handle_new(t, out));
+    put_bytes(&(*out)->names, dots, sizeof dots);
+    return node_list(t, directory, &(*out)->names);
 }
 
 static void open_directory(fuse_req_t req, fuse_ino_t id, struct fuse_file_info *file) {
     BEGIN_REQUEST(r, req);
-    SCOPED(free_listing) listing *names = NULL;
+    SCOPED(handle_free) handle *open = NULL;
     bool is_stale;
-    if (make_listing(&r.task, inode_at(req, id), &names, &is_stale) != K2R_OK) {
+    if (make_listing(&r.task, inode_at(req, id), &open, &is_stale) != K2R_OK) {
         refuse(&r, inode_at(req, id), is_stale);
         return;
     }
-    file->fh = (uintptr_t)names;
+    file->fh = (uintptr_t)open;
     if (fuse_reply_open(req, file) == 0)
-        take(&names);
+        take(&open);
 }
 
 /* An offset is a place in the listing, which does not change while it is open. */
 static void read_directory(fuse_req_t req, fuse_ino_t id, size_t size, off_t offset, struct fuse_file_info *file) {
-    const listing *names = (const listing *)(uintptr_t)file->fh;
+    const listing *names = &handle_of(file)->names;
     uint64_t parent_number = inode_read_facts(inode_at(req, id)).number;
     char reply[32768];
     size_t used = 0, at = (size_t)offset;
@@ -243,7 +278,7 @@ static void read_directory(fuse_req_t req, fuse_ino_t id, size_t size, off_t off
 
 static void release_directory(fuse_req_t req, fuse_ino_t id, struct fuse_file_info *file) {
     (void)id;
-    free_listing(&(listing *){(listing *)(uintptr_t)file->fh});
+    handle_free(&(handle *){handle_of(file)});
     fuse_reply_err(req, 0);
 }
 
@@ -258,7 +293,14 @@ static void initialise(void *fs, struct fuse_conn_info *connection) {
     connection->max_background = 256;
 }
 
+static void finish(void *fs) {
+    (void)fs;
+    while (!LIST_EMPTY(&handles))
+        handle_free(&(handle *){LIST_FIRST(&handles)});
+}
+
 const struct fuse_lowlevel_ops OPERATIONS = {.init = initialise,
+                                             .destroy = finish,
                                              .lookup = lookup,
                                              .forget = forget,
                                              .getattr = get_attributes,

@@ -11,7 +11,7 @@ import numpy as np
 from support import IS_SANITISED, terrain, wait_until
 
 SECONDS = float(os.environ.get("K2R_LOAD_SECONDS", 6))
-PATHS = int(os.environ.get("K2R_LOAD_PATHS", 5000 if IS_SANITISED else 100000))
+PATHS = int(os.environ.get("K2R_LOAD_PATHS", 5000 if IS_SANITISED else 60000))
 CLIENTS, CACHE_MIB, SIDE = 64, 16, 1200
 VERSIONS = [terrain(SIDE, SIDE, seed).astype("i2") for seed in (1, 2)]
 

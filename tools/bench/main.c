@@ -147,7 +147,7 @@ static k2r_status make_operands(task *t, subject *oracle) {
     return K2R_OK;
 }
 
-/* The mean over as many queries as fit in the time. */
+/* The mean over as many queries as fit in the time, with their checks. */
 static k2r_status measure(task *t, const benchmark *b, const subject *s, const experiment *e, double *figure) {
     double total = 0, deadline = seconds_now() + b->seconds;
     uint64_t runs = 0;
@@ -155,9 +155,7 @@ static k2r_status measure(task *t, const benchmark *b, const subject *s, const e
         uint64_t answer = 0, expected = 0;
         double seconds = 0, unused = 0;
         TRY(e->run(t, s, ++runs, e->detail, &answer, &seconds));
-        double paused = seconds_now();
         TRY(e->run(t, &b->oracle, runs, e->detail, &expected, &unused));
-        deadline += seconds_now() - paused;
         if (answer != expected)
             return FAIL(t, K2R_DAMAGED, "%s and the array disagree on %s, query %llu", s->side->name, e->name,
                         (unsigned long long)runs);
@@ -265,7 +263,7 @@ static bool take_option(task *t, benchmark *b, int option) {
         return parse_integer(optarg, &b->features.count) && b->features.count > 0 && b->features.count <= MOST_FEATURES;
     case 's': return (b->sides = optarg);
     case 'o': return (b->only = optarg);
-    case 'k': return (b->directory = optarg);
+    case 'k': mkdir(optarg, 0777); return (b->directory = optarg);
     case 'e': return parse_number(optarg, &seconds) && (b->seconds = (double)seconds) >= 0;
     default: return false;
     }

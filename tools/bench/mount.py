@@ -10,6 +10,7 @@ import argparse
 import contextlib
 import csv
 import json
+import re
 import shutil
 import statistics
 import subprocess
@@ -196,7 +197,8 @@ def feature_cells(raster: Path, layer_path: Path, all_touched: bool) -> Iterator
             continue
         mask = gdal.GetDriverByName("MEM").Create("", right - left, bottom - top)
         mask.SetGeoTransform((west + left * across, across, 0, north + top * down, 0, down))
-        alone = scratch.CreateLayer("")
+        mask.SetSpatialRef(layer.GetSpatialRef())
+        alone = scratch.CreateLayer("", layer.GetSpatialRef())
         alone.CreateFeature(feature.Clone())
         gdal.RasterizeLayer(mask, [1], alone, burn_values=[1], options=[f"ALL_TOUCHED={all_touched}"])
         cells = dataset.ReadAsArray(left, top, right - left, bottom - top)[mask.ReadAsArray() > 0]
@@ -238,6 +240,7 @@ def main() -> None:
     parser.add_argument("--polygons", type=Path, help="a layer in the raster's CRS")
     parser.add_argument("--lines", type=Path, help="a layer in the raster's CRS")
     parser.add_argument("--series", type=Path, help="a NetCDF file of one variable, which GDAL reads as it is")
+    parser.add_argument("--only", default="", help="a regular expression that picks rows")
     parser.add_argument("--runs", type=int, default=5)
     parser.add_argument("--build", type=Path, default=Path(__file__).parents[2] / "build")
     options = parser.parse_args()
@@ -249,7 +252,8 @@ def main() -> None:
         print("| Task | k2rfs, ms | GDAL, ms | Times as fast |\n|---|--:|--:|--:|")
         for rows in (reading_rows(bench, peer), query_rows(bench, peer), other_rows(bench, peer, options)):
             for row in rows:
-                print(bench.measure(row, options.runs), flush=True)
+                if re.search(options.only, row.name):
+                    print(bench.measure(row, options.runs), flush=True)
 
 
 if __name__ == "__main__":
