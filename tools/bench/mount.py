@@ -52,7 +52,9 @@ class Bench:
         return self.directory / str(arguments[-1])
 
     def zstd_copy(self, source: Path, name: str) -> Path:
-        options = "-b 1 -a_scale 1 -a_offset 0" + "".join(f" -co {option}" for option in zstd_options(source))
+        options = "-b 1 -a_scale 1 -a_offset 0 -co NUM_THREADS=ALL_CPUS" + "".join(
+            f" -co {option}" for option in zstd_options(source)
+        )
         gdal.Translate(str(self.directory / name), str(source), options=options)
         return self.directory / name
 
