@@ -1,12 +1,12 @@
 #!/bin/sh
 # Installs what is missing, builds, and runs the tests. The mount tests need /dev/fuse, and fail without it.
-# Usage: tests/run.sh [plain] [address] [thread]     all three by default
+# Usage: tests/run.sh [plain] [address] [thread] [cluster]     the first three by default
 set -eu
 cd "$(dirname "$0")/.."
 . tests/packages.sh
 install_build_packages
 install_packages clang libclang-rt-dev python3-pytest python3-pytest-xdist python3-netcdf4 python3-cftime python3-shapely \
-    python3-pil python3-pyproj python3-rasterio python3-tifffile python3-distributed jq rsync mount util-linux
+    python3-pil python3-pyproj python3-rasterio python3-tifffile jq rsync mount util-linux
 
 # run_pytest BUILD ARGUMENT...
 run_pytest() {
@@ -27,7 +27,7 @@ for stage in "$@"; do
     plain)
         build_project build
         meson test -C build --print-errorlogs
-        run_pytest build mount cluster clients/test_light.py
+        run_pytest build mount clients/test_light.py
         ;;
     address)
         build_sanitised build-asan -Db_sanitize=address,undefined -Dfuzz=true \
@@ -42,8 +42,13 @@ for stage in "$@"; do
             -Dc_args='-gline-tables-only -fno-inline'
         run_pytest build-tsan mount/test_load.py
         ;;
+    cluster)
+        install_packages python3-distributed
+        build_project build
+        run_pytest build cluster
+        ;;
     *)
-        echo "There is no stage '$stage', only plain, address and thread" >&2
+        echo "There is no stage '$stage', only plain, address, thread and cluster" >&2
         exit 2
         ;;
     esac

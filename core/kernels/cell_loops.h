@@ -13,9 +13,11 @@
         TYPE_CASE(K2R_UINT8, __VA_ARGS__)                                                                              \
         TYPE_CASE(K2R_INT8, __VA_ARGS__)                                                                               \
         TYPE_CASE(K2R_UINT16, __VA_ARGS__)                                                                             \
-        TYPE_CASE(K2R_INT16, __VA_ARGS__) TYPE_CASE(K2R_UINT32, __VA_ARGS__) TYPE_CASE(K2R_INT32, __VA_ARGS__)         \
-            TYPE_CASE(K2R_UINT64, __VA_ARGS__) TYPE_CASE(K2R_INT64, __VA_ARGS__) TYPE_CASE(K2R_FLOAT32, __VA_ARGS__)   \
-                TYPE_CASE(K2R_FLOAT64, __VA_ARGS__)                                                                    \
+        TYPE_CASE(K2R_INT16, __VA_ARGS__)                                                                              \
+        TYPE_CASE(K2R_UINT32, __VA_ARGS__)                                                                             \
+        TYPE_CASE(K2R_INT32, __VA_ARGS__)                                                                              \
+        TYPE_CASE(K2R_UINT64, __VA_ARGS__)                                                                             \
+        TYPE_CASE(K2R_INT64, __VA_ARGS__) TYPE_CASE(K2R_FLOAT32, __VA_ARGS__) TYPE_CASE(K2R_FLOAT64, __VA_ARGS__)      \
     }
 
 /* Exact below 2^51, and a vector operation on every instruction set, which the plain conversion is not. */

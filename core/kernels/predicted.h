@@ -211,8 +211,9 @@ ALWAYS_INLINE void LANED(get_low_bits)(bit_reader *r, int low, lane *residuals) 
             WIDTH(1)
             WIDTH(2)
             WIDTH(3)
-            WIDTH(4) WIDTH(5) WIDTH(6) WIDTH(7) WIDTH(8) WIDTH(9) WIDTH(10) WIDTH(11) WIDTH(12) WIDTH(13) WIDTH(14)
-                WIDTH(15) WIDTH(16)
+            WIDTH(4)
+            WIDTH(5)
+            WIDTH(6) WIDTH(7) WIDTH(8) WIDTH(9) WIDTH(10) WIDTH(11) WIDTH(12) WIDTH(13) WIDTH(14) WIDTH(15) WIDTH(16)
         }
 #undef WIDTH
     }

@@ -8,11 +8,21 @@
 
 #define PROJ_FUNCTIONS(X)                                                                                              \
     X(proj_as_wkt)                                                                                                     \
-    X(proj_context_create) X(proj_context_destroy) X(proj_context_set_enable_network) X(proj_create)                   \
-        X(proj_create_crs_to_crs) X(proj_crs_get_coordinate_system) X(proj_crs_get_sub_crs) X(proj_cs_get_axis_info)   \
-            X(proj_cs_get_type) X(proj_destroy) X(proj_ellipsoid_get_parameters) X(proj_get_ellipsoid)                 \
-                X(proj_get_source_crs) X(proj_get_type) X(proj_is_equivalent_to_with_ctx) X(proj_log_level)            \
-                    X(proj_normalize_for_visualization) X(proj_trans_generic)
+    X(proj_context_create)                                                                                             \
+    X(proj_context_destroy)                                                                                            \
+    X(proj_context_set_enable_network)                                                                                 \
+    X(proj_create)                                                                                                     \
+    X(proj_create_crs_to_crs)                                                                                          \
+    X(proj_crs_get_coordinate_system)                                                                                  \
+    X(proj_crs_get_sub_crs)                                                                                            \
+    X(proj_cs_get_axis_info)                                                                                           \
+    X(proj_cs_get_type)                                                                                                \
+    X(proj_destroy)                                                                                                    \
+    X(proj_ellipsoid_get_parameters)                                                                                   \
+    X(proj_get_ellipsoid)                                                                                              \
+    X(proj_get_source_crs)                                                                                             \
+    X(proj_get_type)                                                                                                   \
+    X(proj_is_equivalent_to_with_ctx) X(proj_log_level) X(proj_normalize_for_visualization) X(proj_trans_generic)
 LAZY_LIBRARY(proj, PROJ_LIBRARY, PROJ_FUNCTIONS)
 
 static PJ_CONTEXT *new_context(void) {
