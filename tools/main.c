@@ -4,6 +4,7 @@
 
 #include "base/text.h"
 #include "command.h"
+#include "tree/heap.h"
 #include "tree/process.h"
 
 static const command *const COMMANDS[] = {&IMPORT_COMMAND, &APPEND_COMMAND, &MERGE_COMMAND, &INFO_COMMAND,
@@ -162,6 +163,7 @@ int main(int argc, char **argv) {
     call.save.replace = call.values[OPTION_FORCE];
     call.save.reencode = call.values[OPTION_ENCODING] || call.values[OPTION_SNAPSHOTS];
     t = task_begin((int)threads);
+    heap_renew();
     /* Writers pass over their input once, so a large cache would only add to their memory. */
     if (chosen->options & TAKES(OPTION_FORCE))
         cache_set_limit((size_t)(12 + 2 * t.threads) << 20);

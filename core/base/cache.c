@@ -2,15 +2,17 @@
 
 #include <pthread.h>
 
-enum { BUCKETS = 1 << 16, ALLOCATOR_OVERHEAD = 32 };
+enum { FIRST_BUCKETS = 256, ALLOCATOR_OVERHEAD = 32 };
+
+static cache_item *first_buckets[FIRST_BUCKETS];
 
 static struct {
     pthread_mutex_t lock;
-    cache_item *newest, *oldest;
+    cache_item *newest, *oldest, **buckets;
+    size_t item_count, bucket_count; /* the second is a power of two */
     cache_counters counters;
-} cache = {.lock = PTHREAD_MUTEX_INITIALIZER, .counters.limit = 256 << 20};
-
-static cache_item *buckets[BUCKETS];
+} cache = {PTHREAD_MUTEX_INITIALIZER, .buckets = first_buckets, .bucket_count = FIRST_BUCKETS,
+           .counters.limit = 256 << 20};
 
 uint64_t cache_new_owner(int count) {
     static atomic_uint_fast64_t next = 1;
@@ -27,7 +29,7 @@ void cache_release(cache_item *item) {
 }
 
 static cache_item **slot_of(cache_key key) {
-    cache_item **slot = &buckets[cache_hash(key) % BUCKETS];
+    cache_item **slot = &cache.buckets[cache_hash(key) & (cache.bucket_count - 1)];
     while (*slot && !cache_same_key((*slot)->key, key))
         slot = &(*slot)->chain;
     return slot;
@@ -45,12 +47,31 @@ static void list_first(cache_item *item) {
     cache.newest = item;
 }
 
+static void chain(cache_item *item) {
+    item->chain = NULL;
+    *slot_of(item->key) = item;
+}
+
+/* Without memory for more buckets, their chains just get longer. */
+static void spread_out(void) {
+    cache_item **more = calloc(2 * cache.bucket_count, sizeof(cache_item *));
+    if (!more)
+        return;
+    if (cache.buckets != first_buckets)
+        free(cache.buckets);
+    cache.buckets = more;
+    cache.bucket_count *= 2;
+    for (cache_item *item = cache.newest; item; item = item->older)
+        chain(item);
+}
+
 static void trim(void) {
     while (cache.counters.bytes > cache.counters.limit) {
         cache_item *victim = cache.oldest;
         unlist(victim);
         *slot_of(victim->key) = victim->chain;
         cache.counters.bytes -= victim->bytes + ALLOCATOR_OVERHEAD;
+        cache.item_count--;
         cache_release(victim);
     }
 }
@@ -86,11 +107,12 @@ cache_item *cache_find(cache_key key) {
 
 cache_item *cache_insert(cache_item *item) {
     pthread_mutex_lock(&cache.lock);
-    cache_item **slot = slot_of(item->key), *kept = *slot ? *slot : item;
+    cache_item *twin = *slot_of(item->key), *kept = twin ? twin : item;
     kept->references++;
     if (kept == item) {
-        item->chain = NULL;
-        *slot = item;
+        if (2 * ++cache.item_count > cache.bucket_count)
+            spread_out();
+        chain(item);
         list_first(item);
         cache.counters.bytes += item->bytes + ALLOCATOR_OVERHEAD;
         trim();

@@ -3,7 +3,6 @@
 #include <errno.h>
 #include <pthread.h>
 #include <sched.h>
-#include <signal.h>
 #include <stdarg.h>
 #include <stdio.h>
 
@@ -26,6 +25,8 @@ task task_begin(int threads) {
 }
 
 void task_end(task *t) {
+    if (t->crew)
+        crew_dismiss(&t->crew);
     for (int i = 0; i < TASK_PINS; i++)
         if (t->pins[i])
             cache_release(take(&t->pins[i]));
@@ -74,84 +75,6 @@ cache_item *task_find(task *t, cache_key key) {
 
 cache_item *task_keep(task *t, cache_item *item) {
     return pin(t, cache_insert(item));
-}
-
-typedef struct {
-    parallel_work work;
-    void *context;
-    int64_t count;
-    atomic_int_fast64_t next;
-    atomic_bool failed;
-} shared_loop;
-
-typedef struct {
-    shared_loop *loop;
-    task task;
-    int number;
-    pthread_t thread;
-} helper;
-
-static k2r_status run_share(shared_loop *loop, task *t, int worker) {
-    for (int64_t index; !loop->failed && (index = loop->next++) < loop->count;) {
-        k2r_status status = loop->work(t, loop->context, index, worker);
-        if (!status)
-            status = task_check(t);
-        if (status) {
-            loop->failed = true;
-            return status;
-        }
-    }
-    return K2R_OK;
-}
-
-static void *run_helper(void *argument) {
-    helper *h = argument;
-    h->task.error.status = run_share(h->loop, &h->task, h->number);
-    return NULL;
-}
-
-/* Returns how many started: the caller's thread does the work of any that could not. */
-static int start_helpers(helper *helpers, int count, shared_loop *loop, const task *t) {
-    sigset_t all, before;
-    sigfillset(&all);
-    pthread_sigmask(SIG_SETMASK, &all, &before);
-    int started = 0;
-    for (; started < count; started++) {
-        helper *h = &helpers[started];
-        *h = (helper){.loop = loop,
-                      .task = {.threads = 1,
-                               .most_threads = t->most_threads,
-                               .interrupted = t->interrupted,
-                               .context = t->context},
-                      .number = started + 1};
-        if (pthread_create(&h->thread, NULL, run_helper, h) != 0)
-            break;
-    }
-    pthread_sigmask(SIG_SETMASK, &before, NULL);
-    return started;
-}
-
-k2r_status parallel_for(task *t, int64_t count, parallel_work work, void *context) {
-    shared_loop loop = {.work = work, .context = context, .count = count};
-    int threads = t->threads, wanted = (int)MIN(threads, count) - 1;
-    SCOPED_MEMORY helper *helpers = wanted > 0 ? malloc(wanted * sizeof *helpers) : NULL;
-    if (!helpers)
-        return run_share(&loop, t, 0);
-    int started = start_helpers(helpers, wanted, &loop, t);
-    t->threads = 1; /* every core is busy, so loops within this one stay on their thread */
-    k2r_status status = run_share(&loop, t, 0);
-    t->threads = threads;
-    for (helper *h = helpers; h < helpers + started; h++) {
-        pthread_join(h->thread, NULL);
-        if (!status && h->task.error.status) {
-            t->error = h->task.error;
-            status = t->error.status;
-        }
-        t->leaves_decoded += h->task.leaves_decoded;
-        h->task.leaves_decoded = 0;
-        task_end(&h->task);
-    }
-    return status;
 }
 
 /* The arguments may point into the current message. */

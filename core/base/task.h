@@ -7,6 +7,8 @@
 
 enum { TASK_PINS = 32, MOST_THREADS = 1024 };
 
+typedef struct crew crew;
+
 typedef struct task {
     k2r_error error;
     struct {
@@ -19,6 +21,7 @@ typedef struct task {
     int threads, most_threads; /* for a loop that starts now; and in all */
     bool (*interrupted)(void *context); /* optional; called from any of the task's threads */
     void *context;
+    crew *crew; /* its helper threads, once it has had a parallel loop */
     uint64_t leaves_decoded;
     cache_item *pins[TASK_PINS]; /* recently used cache items, found again without a lock */
 } task;
@@ -52,6 +55,8 @@ k2r_status task_lock(task *t, pthread_mutex_t *lock);
  * tells the threads apart: it is below t->threads. */
 typedef k2r_status (*parallel_work)(task *t, void *context, int64_t index, int worker);
 k2r_status parallel_for(task *t, int64_t count, parallel_work work, void *context);
+/* Ends the helpers; task_end does this. */
+void crew_dismiss(crew **c);
 
 /* A cached item or NULL. The task keeps the reference, until its next call of either function. */
 cache_item *task_find(task *t, cache_key key);

@@ -6,11 +6,12 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <malloc.h>
 #include <poll.h>
 #include <signal.h>
 #include <sys/eventfd.h>
 #include <sys/signalfd.h>
+
+#include "tree/heap.h"
 
 enum { MOST_WORKERS = 512, TICK_MILLISECONDS = 2, EXPIRY_MILLISECONDS = 2000, PARKED_SECONDS = 5 };
 static const double POLLING_SECONDS = 300e-6, SLOW_REQUEST_SECONDS = 200e-6;
@@ -160,7 +161,7 @@ static int tick(pool *p, uint64_t *requests_before) {
         return TICK_MILLISECONDS;
     if (keeps_nodes || is_busy)
         return EXPIRY_MILLISECONDS;
-    malloc_trim(0);
+    heap_renew();
     return -1;
 }
 

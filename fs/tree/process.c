@@ -1,12 +1,12 @@
 #include "tree/process.h"
 
 #include <fcntl.h>
-#include <malloc.h>
 #include <sys/resource.h>
 #include <unistd.h>
 
 #include "base/bytes.h"
 #include "kernels/kernels.h"
+#include "tree/heap.h"
 
 k2r_status process_prepare(task *t) {
     /* A store opened as descriptor 1 or 2 would be written over by messages. */
@@ -16,13 +16,7 @@ k2r_status process_prepare(task *t) {
     struct rlimit files;
     if (getrlimit(RLIMIT_NOFILE, &files) == 0)
         setrlimit(RLIMIT_NOFILE, &(struct rlimit){files.rlim_max, files.rlim_max});
-
-    /* A tile's buffers come and go all the time, and fresh pages for each would cost more than decoding it. Few arenas
-     * keep memory that one thread freed within reach of the others. */
-    mallopt(M_MMAP_THRESHOLD, 2 << 20);
-    mallopt(M_TRIM_THRESHOLD, 8 << 20);
-    mallopt(M_TOP_PAD, 1 << 20);
-    mallopt(M_ARENA_MAX, MIN(core_count(), 8));
+    heap_prepare();
 
     const char *wanted = getenv("K2R_KERNELS");
     if (!wanted || !*wanted || same_text(wanted, kernels()->name))

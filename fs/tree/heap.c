@@ -1,0 +1,43 @@
+#include "tree/heap.h"
+
+#include <malloc.h>
+#include <sys/mman.h>
+#include <sys/resource.h>
+
+#include "base/task.h"
+
+enum {
+    HUGE_PAGE = 2 << 20,
+    RESERVED = 256 << 20, /* of address space: a page is not resident until it is used */
+    CORES_PER_ARENA = 8,
+    USUAL_MMAP_MAX = 65536
+};
+
+void heap_prepare(void) {
+    mallopt(M_MMAP_THRESHOLD, HUGE_PAGE);
+    mallopt(M_TRIM_THRESHOLD, 2 * RESERVED);
+    mallopt(M_TOP_PAD, 1 << 20);
+    /* Few arenas keep memory that one thread freed within reach of the others. Only the first gets huge pages. */
+    mallopt(M_ARENA_MAX, (int)ceil_div(core_count(), CORES_PER_ARENA));
+}
+
+/* The heap grows by one block, which is marked. All of that is freed again but the part before its first huge page. */
+void heap_renew(void) {
+    static void *padding;
+    free(take(&padding));
+    malloc_trim(0);
+    struct rlimit space, data;
+    if (getrlimit(RLIMIT_AS, &space) != 0 || getrlimit(RLIMIT_DATA, &data) != 0 ||
+        MIN(space.rlim_cur, data.rlim_cur) != RLIM_INFINITY)
+        return; /* the block would count against the limit, and might leave no room for a thread or a library */
+    mallopt(M_MMAP_MAX, 0);
+    char *block = malloc(RESERVED);
+    mallopt(M_MMAP_MAX, USUAL_MMAP_MAX);
+    if (!block)
+        return;
+    size_t before_page = HUGE_PAGE - (uintptr_t)block % HUGE_PAGE;
+    madvise(block + before_page, RESERVED - HUGE_PAGE, MADV_HUGEPAGE);
+    padding = realloc(block, before_page);
+    if (!padding)
+        free(block);
+}

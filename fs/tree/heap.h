@@ -1,0 +1,9 @@
+/* The programs' settings for the C library's allocator. A page fault costs as much as decoding several leaves, and in
+ * some virtual machines as much as fifty. So freed memory is kept, and fresh memory comes in huge pages. */
+#pragma once
+
+/* Once, before any thread starts. */
+void heap_prepare(void);
+/* Gives free memory back to the system, and has what is allocated next lie in huge pages, where the kernel has them.
+ * A fork would split those, so it comes after one. For one thread only. */
+void heap_renew(void);
