@@ -2,7 +2,7 @@
 
 #include "view/grid.h"
 
-enum { RUN = 512, FEW_TERMS = 32, MANY_OPERANDS = 16 };
+enum { RUN = 256, FEW_TERMS = 32, MANY_OPERANDS = 16, SMALL_ROOM = 16 << 10 };
 
 typedef struct {
     instruction does;
@@ -71,7 +71,8 @@ static bounds program_bounds(task *t, view *v, plane p, area a) {
 
 /* A settled step needs no operands, and a settled condition needs only one branch. */
 static void mark_needed(const program *g, step_state *states) {
-    states[g->count - 1].needed = true;
+    for (int i = 0; i < g->count; i++)
+        states[i].needed = i == g->count - 1;
     for (int i = g->count - 1; i >= 0; i--) {
         const instruction *does = &g->steps[i].does;
         if (!states[i].needed || does->kind != TERM_OPERATION || interval_is_settled(states[i].range))
@@ -108,40 +109,69 @@ static const double *run_steps(const program *g, const step_state *states, plane
     return slots[g->steps[g->count - 1].slot];
 }
 
-static k2r_status evaluate_with(task *t, const program *g, step_state *states, plane p, area a, cells out) {
-    find_ranges(t, g, p, a, states);
-    mark_needed(g, states);
+/* Memory that is handed out in pieces and freed at once. */
+static void *take_room(uint8_t **room, size_t bytes) {
+    *room += round_up((int64_t)bytes, 64);
+    return *room - round_up((int64_t)bytes, 64);
+}
+
+static cells take_cells(uint8_t **room, k2r_type type, area a) {
+    void *values = take_room(room, a.w * a.h * type_size(type));
+    return (cells){type, values, take_room(room, a.w * a.h), a.w};
+}
+
+static size_t room_for_cells(k2r_type type, area a) {
+    return round_up(a.w * a.h * type_size(type), 64) + round_up(a.w * a.h, 64);
+}
+
+/* The view that a step must read, or NULL. */
+static view *input_of(const program *g, const step_state *states, int i) {
+    const instruction *does = &g->steps[i].does;
+    bool is_read = states[i].needed && does->kind == TERM_OPERAND && !interval_is_settled(states[i].range);
+    return is_read ? g->view.inputs[does->arguments[0]] : NULL;
+}
+
+static k2r_status compute(task *t, const program *g, step_state *states, uint8_t *room, plane p, area a, cells out) {
     for (int i = 0; i < g->count; i++) {
-        if (!states[i].needed || g->steps[i].does.kind != TERM_OPERAND || interval_is_settled(states[i].range))
+        view *input = input_of(g, states, i);
+        if (!input)
             continue;
-        view *input = g->view.inputs[g->steps[i].does.arguments[0]];
-        TRY(view_load(t, input, view_plane_for(input, p), a, &states[i].loaded));
+        states[i].loaded = take_cells(&room, input->raster.type, a);
+        TRY(view_read(t, input, view_plane_for(input, p), a, states[i].loaded));
     }
-    SCOPED_MEMORY double(*slots)[RUN] = malloc(g->slot_count * sizeof *slots);
-    SCOPED_CELLS cells packed = out.stride == a.w ? (cells){0} : cells_allocate(out.type, a.w, a.h);
-    if (!slots || (out.stride != a.w && !packed.values))
-        return FAIL_MEMORY(t);
+    double(*slots)[RUN] = take_room(&room, g->slot_count * sizeof *slots);
+    cells packed = out.stride == a.w ? out : take_cells(&room, out.type, a);
     if (!out.valid)
         packed.valid = NULL;
     for (int64_t first = 0; first < a.w * a.h; first += RUN) {
         int64_t count = MIN(RUN, a.w * a.h - first);
         kernels()->from_doubles(run_steps(g, states, p, first, count, slots), count, g->view.raster.fill,
-                                cells_at(packed.values ? packed : out, first, 0));
+                                cells_at(packed, first, 0));
     }
-    if (packed.values)
+    if (packed.values != out.values)
         cells_copy(out, packed, a.w, a.h, 0);
     return K2R_OK;
 }
 
+/* A contour is many single leaves, and for those the allocator would cost as much as the work. */
 static k2r_status evaluate(task *t, view *v, plane p, area a, cells out) {
     const program *g = (program *)v;
-    SCOPED_MEMORY step_state *states = calloc(g->count, sizeof *states);
+    step_state few[FEW_TERMS];
+    SCOPED_MEMORY step_state *many = g->count > FEW_TERMS ? malloc(g->count * sizeof *many) : NULL;
+    step_state *states = g->count > FEW_TERMS ? many : few;
     if (!states)
         return FAIL_MEMORY(t);
-    k2r_status status = evaluate_with(t, g, states, p, a, out);
+    find_ranges(t, g, p, a, states);
+    mark_needed(g, states);
+    size_t bytes = g->slot_count * sizeof(double[RUN]) + (out.stride == a.w ? 0 : room_for_cells(out.type, a));
     for (int i = 0; i < g->count; i++)
-        cells_free(&states[i].loaded);
-    return status;
+        if (input_of(g, states, i))
+            bytes += room_for_cells(input_of(g, states, i)->raster.type, a);
+    alignas(64) uint8_t small[SMALL_ROOM];
+    SCOPED_MEMORY uint8_t *large = bytes > sizeof small ? malloc(bytes + 64) : NULL;
+    if (bytes > sizeof small && !large)
+        return FAIL_MEMORY(t);
+    return compute(t, g, states, large ? large + -(uintptr_t)large % 64 : small, p, a, out);
 }
 
 static k2r_status read_program(task *t, view *v, plane p, area a, cells out) {

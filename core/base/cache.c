@@ -11,7 +11,7 @@ static struct {
     cache_item *newest, *oldest, **buckets;
     size_t item_count, bucket_count; /* the second is a power of two */
     cache_counters counters;
-} cache = {PTHREAD_MUTEX_INITIALIZER, .buckets = first_buckets, .bucket_count = FIRST_BUCKETS,
+} cache = {PTHREAD_ADAPTIVE_MUTEX_INITIALIZER_NP, .buckets = first_buckets, .bucket_count = FIRST_BUCKETS,
            .counters.limit = 256 << 20};
 
 uint64_t cache_new_owner(int count) {
