@@ -1,6 +1,11 @@
-tiff = dependency('libtiff-4', version: '>=4.1')
+# libtiff and libgeotiff are slow to load, as PROJ is, so they too are loaded only when needed.
+linked_tiff = dependency('libtiff-4', version: '>=4.1')
+tiff_library = run_command(soname, 'libtiff.so', linked_tiff.get_variable('libdir'), cc.cmd_array(),
+                           check: true).stdout().strip()
+tiff = declare_dependency(dependencies: linked_tiff.partial_dependency(compile_args: true),
+                          compile_args: '-DTIFF_LIBRARY="@0@"'.format(tiff_library))
 
-# libgeotiff brings PROJ with it, so it too is loaded only when needed. Debian's has no pkg-config file.
+# Debian's libgeotiff has no pkg-config file.
 geotiff_includes = []
 foreach directory : ['/usr/include/geotiff', '/usr/include/libgeotiff']
   if import('fs').is_dir(directory)

@@ -19,7 +19,8 @@ k2r = executable('k2r', 'browse.c', 'export.c', 'import.c', 'inspect.c', 'main.c
 
 netcdf = dependency('netcdf', required: false, include_type: 'system')
 executable('k2r-bench', 'bench/algebra.c', 'bench/array.c', 'bench/features.c', 'bench/main.c', 'bench/peers.c',
-           'bench/queries.c', c_args: netcdf.found() ? ['-DHAVE_NETCDF'] : [], dependencies: [importer, netcdf])
+           'bench/queries.c', c_args: netcdf.found() ? ['-DHAVE_NETCDF'] : [],
+           dependencies: [importer, linked_tiff, netcdf])
 
 gdal = dependency('gdal', version: '>=3.5', required: get_option('gdal'), include_type: 'system')
 if gdal.found()

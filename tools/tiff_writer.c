@@ -42,19 +42,20 @@ static toff_t no_size(thandle_t handle) {
 
 static void set_layout(TIFF *tiff, const tiff_job *job, int64_t width, int64_t height, int64_t samples) {
     k2r_type type = job->view->raster.type;
-    TIFFSetField(tiff, TIFFTAG_IMAGEWIDTH, (uint32_t)width);
-    TIFFSetField(tiff, TIFFTAG_IMAGELENGTH, (uint32_t)height);
-    TIFFSetField(tiff, TIFFTAG_TILEWIDTH, TILE_SIDE);
-    TIFFSetField(tiff, TIFFTAG_TILELENGTH, TILE_SIDE);
-    TIFFSetField(tiff, TIFFTAG_SAMPLESPERPIXEL, (int)samples);
-    TIFFSetField(tiff, TIFFTAG_PLANARCONFIG, samples > 1 ? PLANARCONFIG_SEPARATE : PLANARCONFIG_CONTIG);
-    TIFFSetField(tiff, TIFFTAG_BITSPERSAMPLE, job->is_mask ? 1 : 8 * type_size(type));
-    TIFFSetField(tiff, TIFFTAG_SAMPLEFORMAT, job->is_mask ? SAMPLEFORMAT_UINT : tiff_sample_format(type));
-    TIFFSetField(tiff, TIFFTAG_COMPRESSION, COMPRESSION_ADOBE_DEFLATE);
+    libtiff.TIFFSetField(tiff, TIFFTAG_IMAGEWIDTH, (uint32_t)width);
+    libtiff.TIFFSetField(tiff, TIFFTAG_IMAGELENGTH, (uint32_t)height);
+    libtiff.TIFFSetField(tiff, TIFFTAG_TILEWIDTH, TILE_SIDE);
+    libtiff.TIFFSetField(tiff, TIFFTAG_TILELENGTH, TILE_SIDE);
+    libtiff.TIFFSetField(tiff, TIFFTAG_SAMPLESPERPIXEL, (int)samples);
+    libtiff.TIFFSetField(tiff, TIFFTAG_PLANARCONFIG, samples > 1 ? PLANARCONFIG_SEPARATE : PLANARCONFIG_CONTIG);
+    libtiff.TIFFSetField(tiff, TIFFTAG_BITSPERSAMPLE, job->is_mask ? 1 : 8 * type_size(type));
+    libtiff.TIFFSetField(tiff, TIFFTAG_SAMPLEFORMAT, job->is_mask ? SAMPLEFORMAT_UINT : tiff_sample_format(type));
+    libtiff.TIFFSetField(tiff, TIFFTAG_COMPRESSION, COMPRESSION_ADOBE_DEFLATE);
     bool predicts = !job->is_mask && type_size(type) > 1 &&
                     (type_is_float(type) || type_size(type) < 8); /* old readers lack the 64-bit one */
     if (predicts)
-        TIFFSetField(tiff, TIFFTAG_PREDICTOR, type_is_float(type) ? PREDICTOR_FLOATINGPOINT : PREDICTOR_HORIZONTAL);
+        libtiff.TIFFSetField(tiff, TIFFTAG_PREDICTOR,
+                             type_is_float(type) ? PREDICTOR_FLOATINGPOINT : PREDICTOR_HORIZONTAL);
 }
 
 static k2r_status compress_tile(task *t, void *context, int64_t in_batch, int worker) {
@@ -75,13 +76,13 @@ static k2r_status compress_tile(task *t, void *context, int64_t in_batch, int wo
 
     compressor *own = &job->compressors[worker];
     if (!own->tiff) {
-        if (!(own->tiff = TIFFClientOpen("tile", "w", own, catch_bytes, catch_bytes, seek_nowhere, close_nothing,
-                                         no_size, NULL, NULL)))
+        if (!(own->tiff = libtiff.TIFFClientOpen("tile", "w", own, catch_bytes, catch_bytes, seek_nowhere,
+                                                 close_nothing, no_size, NULL, NULL)))
             return FAIL_MEMORY(t);
         set_layout(own->tiff, job, TILE_SIDE, TILE_SIDE, 1);
     }
     own->caught = &job->tiles[in_batch];
-    tmsize_t result = TIFFWriteEncodedTile(own->tiff, 0, c.values, TIFFTileSize(own->tiff));
+    tmsize_t result = libtiff.TIFFWriteEncodedTile(own->tiff, 0, c.values, libtiff.TIFFTileSize(own->tiff));
     own->caught = NULL;
     return result < 0 ? FAIL(t, K2R_SYSTEM, "libtiff: %s", tiff_last_error()) : buffer_status(t, &job->tiles[in_batch]);
 }
@@ -92,15 +93,15 @@ static k2r_status write_tiles(task *t, TIFF *tiff, tiff_job *job, int batch, con
         int64_t in_hand = MIN(batch, count - job->first);
         TRY(parallel_for(t, in_hand, compress_tile, job));
         for (int64_t i = 0; i < in_hand; i++) {
-            if (TIFFWriteRawTile(tiff, (uint32_t)(job->first + i), job->tiles[i].data, (tmsize_t)job->tiles[i].size) <
-                0)
+            if (libtiff.TIFFWriteRawTile(tiff, (uint32_t)(job->first + i), job->tiles[i].data,
+                                         (tmsize_t)job->tiles[i].size) < 0)
                 return FAIL_SYSTEM(t, "cannot write");
             buffer_truncate(&job->tiles[i], 0);
         }
         if (options->progress && !job->is_mask)
             options->progress((double)(job->first + in_hand) / (double)count);
     }
-    return TIFFWriteDirectory(tiff) ? K2R_OK : FAIL_SYSTEM(t, "cannot write");
+    return libtiff.TIFFWriteDirectory(tiff) ? K2R_OK : FAIL_SYSTEM(t, "cannot write");
 }
 
 static k2r_status write_image(task *t, TIFF *tiff, tiff_job job, const save_options *options) {
@@ -122,13 +123,13 @@ static void set_tags(TIFF *tiff, const tag_list *list) {
         const void *values = list->values.data + tag->offset;
         const uint16_t *shorts = values;
         if (tag->id == TIFFTAG_PHOTOMETRIC)
-            TIFFSetField(tiff, tag->id, *shorts);
+            libtiff.TIFFSetField(tiff, tag->id, *shorts);
         else if (tag->id == TIFFTAG_COLORMAP)
-            TIFFSetField(tiff, tag->id, shorts, shorts + tag->count / 3, shorts + (size_t)tag->count / 3 * 2);
+            libtiff.TIFFSetField(tiff, tag->id, shorts, shorts + tag->count / 3, shorts + (size_t)tag->count / 3 * 2);
         else if (tag->type == TIFF_ASCII)
-            TIFFSetField(tiff, tag->id, values);
+            libtiff.TIFFSetField(tiff, tag->id, values);
         else
-            TIFFSetField(tiff, tag->id, (int)tag->count, values);
+            libtiff.TIFFSetField(tiff, tag->id, (int)tag->count, values);
     }
 }
 
@@ -148,7 +149,7 @@ static k2r_status write_geotiff(task *t, view *v, int fd, const char *path, cons
     bool may_pass_4_gib = (double)r->width * (double)r->height * (double)raster_planes(r) * type_size(r->type) +
                               1024.0 * (double)tile_count >
                           3.6e9;
-    SCOPED_TIFF TIFF *tiff = own < 0 ? NULL : TIFFFdOpen(own, path, may_pass_4_gib ? "w8" : "w");
+    SCOPED_TIFF TIFF *tiff = own < 0 ? NULL : libtiff.TIFFFdOpen(own, path, may_pass_4_gib ? "w8" : "w");
     if (!tiff)
         return FAIL_SYSTEM(t, "cannot write");
     take_descriptor(&own);
@@ -159,8 +160,8 @@ static k2r_status write_geotiff(task *t, view *v, int fd, const char *path, cons
         return K2R_OK;
     job.is_mask = true;
     set_layout(tiff, &job, r->width, r->height, 1);
-    TIFFSetField(tiff, TIFFTAG_SUBFILETYPE, FILETYPE_MASK);
-    TIFFSetField(tiff, TIFFTAG_PHOTOMETRIC, PHOTOMETRIC_MASK);
+    libtiff.TIFFSetField(tiff, TIFFTAG_SUBFILETYPE, FILETYPE_MASK);
+    libtiff.TIFFSetField(tiff, TIFFTAG_PHOTOMETRIC, PHOTOMETRIC_MASK);
     return write_image(t, tiff, job, options);
 }
 

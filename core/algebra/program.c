@@ -2,7 +2,7 @@
 
 #include "view/grid.h"
 
-enum { RUN = 256, FEW_TERMS = 32, MANY_OPERANDS = 16, SMALL_ROOM = 16 << 10 };
+enum { RUN = 256, FEW_TERMS = 32, MANY_OPERANDS = 16, STACK_ROOM = 16 << 10, SHALLOW = 8 };
 
 typedef struct {
     instruction does;
@@ -153,7 +153,14 @@ static k2r_status compute(task *t, const program *g, step_state *states, uint8_t
     return K2R_OK;
 }
 
-/* A contour is many single leaves, and for those the allocator would cost as much as the work. */
+/* A contour is many single leaves, and for those the allocator would cost as much as the work. Kept out of line, so
+ * that a deep chain of views does not pay for its stack. */
+__attribute__((noinline)) static k2r_status compute_on_stack(task *t, const program *g, step_state *states, plane p,
+                                                             area a, cells out) {
+    alignas(64) uint8_t room[STACK_ROOM];
+    return compute(t, g, states, room, p, a, out);
+}
+
 static k2r_status evaluate(task *t, view *v, plane p, area a, cells out) {
     const program *g = (program *)v;
     step_state few[FEW_TERMS];
@@ -161,17 +168,22 @@ static k2r_status evaluate(task *t, view *v, plane p, area a, cells out) {
     step_state *states = g->count > FEW_TERMS ? many : few;
     if (!states)
         return FAIL_MEMORY(t);
-    find_ranges(t, g, p, a, states);
+    /* In something like "dem>1500", bounds have no step left to spare once they have not settled the result. */
+    bool is_single = g->count <= 3 && v->input_count == 1 && v->depth == 1;
+    for (int i = 0; is_single && i < g->count; i++)
+        states[i].range =
+            g->steps[i].does.kind == TERM_CONSTANT ? interval_of_value(g->steps[i].does.constant) : ANY_INTERVAL;
+    if (!is_single)
+        find_ranges(t, g, p, a, states);
     mark_needed(g, states);
     size_t bytes = g->slot_count * sizeof(double[RUN]) + (out.stride == a.w ? 0 : room_for_cells(out.type, a));
     for (int i = 0; i < g->count; i++)
         if (input_of(g, states, i))
             bytes += room_for_cells(input_of(g, states, i)->raster.type, a);
-    alignas(64) uint8_t small[SMALL_ROOM];
-    SCOPED_MEMORY uint8_t *large = bytes > sizeof small ? malloc(bytes + 64) : NULL;
-    if (bytes > sizeof small && !large)
-        return FAIL_MEMORY(t);
-    return compute(t, g, states, large ? large + -(uintptr_t)large % 64 : small, p, a, out);
+    if (bytes <= STACK_ROOM && v->depth <= SHALLOW)
+        return compute_on_stack(t, g, states, p, a, out);
+    SCOPED_MEMORY uint8_t *room = malloc(bytes + 64);
+    return room ? compute(t, g, states, room + -(uintptr_t)room % 64, p, a, out) : FAIL_MEMORY(t);
 }
 
 static k2r_status read_program(task *t, view *v, plane p, area a, cells out) {

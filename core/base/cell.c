@@ -65,9 +65,7 @@ static void fill_rows(uint8_t *rows, size_t stride, size_t bytes, int64_t count,
 
 void cells_fill(cells c, int64_t w, int64_t h, int64_t key, bool valid) {
     int size = type_size(c.type);
-    uint64_t pattern = key_bits(c.type, key) & low_bits(8 * size);
-    for (int bits = 8 * size; bits < 64; bits *= 2)
-        pattern |= pattern << bits;
+    uint64_t pattern = cell_pattern(key_bits(c.type, key), size);
     fill_rows(c.values, c.stride * size, w * size, h, pattern);
     if (c.valid)
         fill_rows(c.valid, c.stride, w, h, valid ? UINT64_C(0x0101010101010101) : 0);

@@ -211,6 +211,14 @@ static inline void cells_free(cells *c) {
 }
 #define SCOPED_CELLS SCOPED(cells_free)
 
+/* A word full of one cell, whose `size` bytes are the lowest of `bits`. */
+ALWAYS_INLINE uint64_t cell_pattern(uint64_t bits, int size) {
+    bits &= low_bits(8 * size);
+    for (int filled = 8 * size; filled < 64; filled *= 2)
+        bits |= bits << filled;
+    return bits;
+}
+
 void cells_fill(cells c, int64_t w, int64_t h, int64_t key, bool valid);
 /* Copies w * h cells, taking every 2^level-th of `from`, which has validity if `to` has. */
 void cells_copy(cells to, cells from, int64_t w, int64_t h, int level);

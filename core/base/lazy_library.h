@@ -1,5 +1,5 @@
-/* A shared library that is loaded at its first use. PROJ and what it needs take 15 ms to load, which is several times
- * what most commands take in all, and few of them need it.
+/* A shared library that is loaded at its first use. PROJ and what it needs take several times as long to load as most
+ * commands take in all, and few of those need it.
  *
  *     #define FUNCTIONS(X) X(first) X(second)
  *     LAZY_LIBRARY(name, "libname.so.1", FUNCTIONS)

@@ -35,60 +35,77 @@ static void clear_margin(const tile_input *in) {
         cells_fill(cells_at(in->cells, 0, h), padded_w, LEAF_SIDE - h % LEAF_SIDE, 0, false);
 }
 
-static summary survey_varied_leaf(draft *d, cells c, const leaf_mask *extent, leaf_mask *valid) {
-    int64_t *keys = (int64_t *)d->codes + d->code_count;
-    alignas(64) uint64_t values[LEAF_CELLS];
-    uint8_t flags[LEAF_CELLS];
-    cells packed = {c.type, values, flags, LEAF_SIDE};
-    cells_copy(packed, c, LEAF_SIDE, LEAF_SIDE, 0);
-    summary s = kernels()->summarise(packed, LEAF_CELLS);
-    kernels()->leaf_to_keys(packed, keys, valid);
-    for (int i = 0; s.count < LEAF_CELLS && i < LEAF_CELLS; i++) {
-        if (flags[i])
-            continue;
-        if (leaf_mask_has(extent, i))
-            note_invalid(d, keys[i]);
-        keys[i] = s.lo;
-    }
-    return s;
-}
-
 static void end_run(draft *d) {
     summary run = summary_uniform(d->in->shape.type, d->run.lo, d->run.count);
     summary_add(d->in->shape.type, &d->summary, &run);
 }
 
-static void survey_leaf(draft *d, int column, int row) {
-    cells c = cells_at(d->in->cells, (int64_t)column * LEAF_SIDE, (int64_t)row * LEAF_SIDE);
-    struct grid_leaf *l = &d->grid.leaves[row][column];
-    leaf_mask extent = leaf_extent(&d->grid.shape, column, row);
-    summary s;
-    if (leaf_mask_is_full(&extent) && kernels()->leaf_is_uniform(c)) {
-        int64_t key = key_load(c.type, c.values, 0);
-        s = *c.valid ? (summary){LEAF_CELLS, key, key} : (summary){0};
-        l->valid = *c.valid ? extent : (leaf_mask){{0}};
-        if (!*c.valid)
-            note_invalid(d, key);
-    } else {
-        s = survey_varied_leaf(d, c, &extent, &l->valid);
-    }
-    /* A run of equal leaves joins the summary as one. */
-    if (s.lo == s.hi && s.lo == d->run.lo)
-        d->run.count += s.count;
-    else if (s.lo == s.hi)
-        end_run(d), d->run = s;
-    else
-        summary_add(c.type, &d->summary, &s);
-    l->bounds.valid = !s.count ? NONE_VALID : leaf_mask_equals(&l->valid, &extent) ? ALL_VALID : SOME_VALID;
-
-    uint64_t *keys = d->codes + d->code_count;
-    int32_t count = !s.count ? 0 : s.lo == s.hi ? 1 : LEAF_CELLS + 2;
-    if (count)
-        keys[count - 1] = (uint64_t)s.lo;
-    if (count > 1)
-        keys[count - 2] = (uint64_t)s.hi;
+static void place_codes(draft *d, int column, int row, int32_t count) {
     d->places[row][column] = (struct leaf_place){(int32_t)d->code_count, count};
     d->code_count += count;
+}
+
+/* For a leaf whose `count` valid cells all have one key. A run of such leaves joins the summary as one. */
+static void note_level_leaf(draft *d, int column, int row, int64_t key, uint64_t count) {
+    if (key != d->run.lo) {
+        end_run(d);
+        d->run = (summary){.lo = key};
+    }
+    d->run.count += count;
+    d->codes[d->code_count] = (uint64_t)key;
+    place_codes(d, column, row, count != 0);
+}
+
+static void survey_uniform_leaf(draft *d, int column, int row) {
+    const cells *c = &d->in->cells;
+    int64_t corner = (row * c->stride + column) * LEAF_SIDE, key = key_load(c->type, c->values, corner);
+    bool is_valid = c->valid[corner];
+    struct grid_leaf *l = &d->grid.leaves[row][column];
+    memset(&l->valid, is_valid ? 0xff : 0, sizeof l->valid);
+    l->bounds.valid = is_valid ? ALL_VALID : NONE_VALID;
+    if (!is_valid)
+        note_invalid(d, key);
+    note_level_leaf(d, column, row, is_valid ? key : 0, is_valid ? LEAF_CELLS : 0);
+}
+
+static void survey_varied_leaf(draft *d, int column, int row) {
+    struct grid_leaf *l = &d->grid.leaves[row][column];
+    leaf_mask extent = leaf_extent(&d->grid.shape, column, row);
+    int64_t *keys = (int64_t *)d->codes + d->code_count;
+    alignas(64) uint64_t values[LEAF_CELLS];
+    uint8_t flags[LEAF_CELLS];
+    cells packed = {d->in->cells.type, values, flags, LEAF_SIDE};
+    cells_copy(packed, cells_at(d->in->cells, (int64_t)column * LEAF_SIDE, (int64_t)row * LEAF_SIDE), LEAF_SIDE,
+               LEAF_SIDE, 0);
+    kernels()->leaf_to_keys(packed, keys, &l->valid);
+    summary s = kernels()->summarise(packed, LEAF_CELLS);
+    for (int i = 0; s.count < LEAF_CELLS && i < LEAF_CELLS; i++) {
+        if (flags[i])
+            continue;
+        if (leaf_mask_has(&extent, i))
+            note_invalid(d, keys[i]);
+        keys[i] = s.lo;
+    }
+    l->bounds.valid = !s.count ? NONE_VALID : leaf_mask_equals(&l->valid, &extent) ? ALL_VALID : SOME_VALID;
+    if (s.lo == s.hi) {
+        note_level_leaf(d, column, row, s.lo, s.count);
+        return;
+    }
+    summary_add(packed.type, &d->summary, &s);
+    keys[LEAF_CELLS] = s.hi;
+    keys[LEAF_CELLS + 1] = s.lo;
+    place_codes(d, column, row, LEAF_CELLS + 2);
+}
+
+static void survey_row(draft *d, int row) {
+    const tile_input *in = d->in;
+    int whole_leaves = (row + 1) * LEAF_SIDE <= in->shape.h ? in->shape.w / LEAF_SIDE : 0;
+    unsigned uniform = kernels()->uniform_leaves(cells_at(in->cells, 0, (int64_t)row * LEAF_SIDE), whole_leaves);
+    for (int column = 0; column * LEAF_SIDE < in->shape.w; column++)
+        if (uniform >> column & 1)
+            survey_uniform_leaf(d, column, row);
+        else
+            survey_varied_leaf(d, column, row);
 }
 
 static void survey(draft *d, const tile_input *in) {
@@ -98,8 +115,7 @@ static void survey(draft *d, const tile_input *in) {
     d->code_count = 0;
     d->grid.shape = (grid_shape){.w = in->shape.w, .h = in->shape.h};
     for (int row = 0; row * LEAF_SIDE < in->shape.h; row++)
-        for (int column = 0; column * LEAF_SIDE < in->shape.w; column++)
-            survey_leaf(d, column, row);
+        survey_row(d, row);
     end_run(d);
 }
 

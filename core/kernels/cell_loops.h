@@ -115,23 +115,35 @@ static void leaf_to_cells(const leaf *l, uint64_t lo, const value_map *map, int6
     }
 }
 
-ALWAYS_INLINE bool rows_are_uniform(const uint8_t *rows, int64_t stride, int size) {
-    uint64_t pattern = load64(rows) & low_bits(8 * size), differences = 0;
-    for (int bits = 8 * size; bits < 64; bits *= 2)
-        pattern |= pattern << bits;
-    for (int y = 0; y < LEAF_SIDE; y++)
-        for (int at = 0; at < LEAF_SIDE * size; at += 8)
-            differences |= load64(rows + y * stride * size + at) ^ pattern;
-    return !differences;
+/* A bit for each of `count` leaves in a row whose cells, of `size` bytes, are all the same. */
+ALWAYS_INLINE unsigned uniform_bytes(const uint8_t *rows, int64_t stride, int size, int count) {
+    const ptrdiff_t leaf_words = LEAF_SIDE * size / 8, words = count * leaf_words;
+    uint64_t changes[TILE_SIDE]; /* down each column of words */
+    for (ptrdiff_t i = 0; i < words; i++) {
+        uint64_t top = load64(rows + 8 * i), changed = 0;
+#pragma GCC unroll 16
+        for (int y = 1; y < LEAF_SIDE; y++)
+            changed |= load64(rows + y * stride * size + 8 * i) ^ top;
+        changes[i] = changed;
+    }
+    unsigned uniform = 0;
+    for (int column = 0; column < count; column++) {
+        ptrdiff_t first = column * leaf_words;
+        uint64_t pattern = cell_pattern(load64(rows + 8 * first), size), changed = 0;
+        for (ptrdiff_t i = first; i < first + leaf_words; i++)
+            changed |= changes[i] | (load64(rows + 8 * i) ^ pattern);
+        uniform |= (unsigned)!changed << column;
+    }
+    return uniform;
 }
 
-static bool leaf_is_uniform(cells c) {
+static unsigned uniform_leaves(cells c, int count) {
     int size = type_size(c.type);
-    bool same = size == 1   ? rows_are_uniform(c.values, c.stride, 1)
-                : size == 2 ? rows_are_uniform(c.values, c.stride, 2)
-                : size == 4 ? rows_are_uniform(c.values, c.stride, 4)
-                            : rows_are_uniform(c.values, c.stride, 8);
-    return same && rows_are_uniform(c.valid, c.stride, 1);
+    unsigned same = size == 1   ? uniform_bytes(c.values, c.stride, 1, count)
+                    : size == 2 ? uniform_bytes(c.values, c.stride, 2, count)
+                    : size == 4 ? uniform_bytes(c.values, c.stride, 4, count)
+                                : uniform_bytes(c.values, c.stride, 8, count);
+    return same ? same & uniform_bytes(c.valid, c.stride, 1, count) : 0;
 }
 
 ALWAYS_INLINE void load_keys(k2r_type type, const uint8_t *restrict rows, int64_t stride, int64_t *restrict keys) {

@@ -86,8 +86,8 @@ typedef struct {
     bool (*decode_leaf)(bit_reader *r, uint64_t range, leaf *out);
     /* Writes all 16 x 16 cells of a leaf whose minimum is the code `lo`; invalid ones get the key `fill`. */
     void (*leaf_to_cells)(const leaf *l, uint64_t lo, const value_map *map, int64_t fill, const cells *out);
-    /* Whether all 16 x 16 cells are the same in bits and in validity. */
-    bool (*leaf_is_uniform)(cells c);
+    /* A bit for each of up to 16 leaves in a row whose cells are all the same, in bits and in validity. */
+    unsigned (*uniform_leaves)(cells c, int count);
     void (*leaf_to_keys)(cells c, int64_t *keys, leaf_mask *valid);
 
     /* out = codes - base; they may be the same. */

@@ -15,6 +15,13 @@ typedef struct {
     /* The batch in hand. */
     int64_t step, first_row, batch_rows;
     coded_tile *due;
+
+    /* The batch before it, until that is written. */
+    struct {
+        int64_t step, first, count;
+        coded_tile *tiles;
+    } waiting;
+    bool writes_meanwhile;
 } level_writer;
 
 static void level_writer_free(level_writer **handle) {
@@ -25,13 +32,16 @@ static void level_writer_free(level_writer **handle) {
         history_free(&w->histories[i]);
     for (int64_t i = 0; w->trees && i < w->job->raster->bands; i++)
         tile_tree_free(&w->trees[i]);
-    for (int64_t i = 0; w->due && i < w->row_tiles * w->batch_rows; i++)
+    for (int64_t i = 0; w->due && w->waiting.tiles && i < w->row_tiles * w->batch_rows; i++) {
         buffer_free(&w->due[i].bytes);
+        buffer_free(&w->waiting.tiles[i].bytes);
+    }
     for (int i = 0; w->canvases && i < w->workers; i++)
         cells_free(&w->canvases[i]);
     free(w->histories);
     free(w->trees);
     free(w->due);
+    free(w->waiting.tiles);
     free(w->canvases);
     free(w);
 }
@@ -100,6 +110,19 @@ static k2r_status write_tile(task *t, level_writer *w, int64_t step, int64_t ind
     return ends_plane ? plane_tree_add(t, &w->planes, job->writer, &tree->root) : K2R_OK;
 }
 
+static k2r_status write_waiting(task *t, level_writer *w) {
+    for (int64_t i = 0; i < w->waiting.count; i++)
+        TRY(write_tile(t, w, w->waiting.step, w->waiting.first + i, &w->waiting.tiles[i]));
+    w->waiting.count = 0;
+    return K2R_OK;
+}
+
+/* Writing is one core's work, so the others get on with the next batch. */
+static k2r_status write_or_make(task *t, void *context, int64_t job, int worker) {
+    level_writer *w = context;
+    return job < w->writes_meanwhile ? write_waiting(t, w) : make_tile(t, w, job - w->writes_meanwhile, worker);
+}
+
 static k2r_status write_batch(task *t, level_writer *w) {
     const level_job *job = w->job;
     const raster *r = job->raster;
@@ -107,10 +130,16 @@ static k2r_status write_batch(task *t, level_writer *w) {
     if (!job->level)
         TRY(view_stage(t, job->source, w->step - w->first_step,
                        (area){0, top, r->width, MIN(rows * TILE_SIDE, r->height - top), 0}));
-    TRY(parallel_for(t, rows * w->row_tiles, make_tile, w));
-    int64_t due_step = w->step - w->rule.looks_ahead;
-    for (int64_t i = 0; due_step >= w->first_step && i < rows * w->row_tiles; i++)
-        TRY(write_tile(t, w, due_step, w->first_row * w->row_tiles + i, &w->due[i]));
+    w->writes_meanwhile = w->waiting.count;
+    TRY(parallel_for(t, w->writes_meanwhile + rows * w->row_tiles, write_or_make, w));
+    coded_tile *made = w->due;
+    w->due = w->waiting.tiles;
+    w->waiting.tiles = made;
+    w->waiting.step = w->step - w->rule.looks_ahead;
+    w->waiting.first = w->first_row * w->row_tiles;
+    w->waiting.count = w->waiting.step >= w->first_step ? rows * w->row_tiles : 0;
+    if (w->first_row + rows == job->grid.down) /* the next step's logs refer to what this one wrote */
+        TRY(write_waiting(t, w));
     if (!job->level && job->options->progress)
         job->options->progress(
             ((double)(w->step - w->first_step) + (double)(w->first_row + rows) / (double)job->grid.down) /
@@ -133,8 +162,9 @@ static k2r_status set_up(task *t, const level_job *job, level_writer *w) {
         w->histories = calloc(w->row_tiles * job->grid.down, sizeof *w->histories);
     w->trees = calloc(r->bands, sizeof *w->trees);
     w->due = calloc(w->batch_rows * w->row_tiles, sizeof *w->due);
+    w->waiting.tiles = calloc(w->batch_rows * w->row_tiles, sizeof *w->due);
     w->canvases = calloc(w->workers, sizeof *w->canvases);
-    if ((w->rule.is_series && !w->histories) || !w->trees || !w->due || !w->canvases)
+    if ((w->rule.is_series && !w->histories) || !w->trees || !w->due || !w->waiting.tiles || !w->canvases)
         return FAIL_MEMORY(t);
     for (int64_t band = 0; band < r->bands; band++)
         TRY(tile_tree_begin(t, &w->trees[band], job->grid, r->type));

@@ -8,7 +8,8 @@ enum {
     /* Smaller than the store's tiles: a reader that wants one cell gets less that it did not ask for. */
     TIFF_TILE_SIDE = 128,
     PAGE = 4096,
-    /* Keeps the kernel's read-ahead from the header off the tiles, so that opening an expression computes nothing. */
+    /* Before each level of an expression. The kernel reads ahead by up to this much, which would have opening it
+     * compute tiles, and drawing a cheap overview compute a dearer one. */
     READ_AHEAD_GAP = 256 << 10,
     MOST_IMAGES = 64
 };
@@ -99,7 +100,8 @@ static k2r_status read_geotiff(task *t, content *c, uint64_t offset, size_t size
         part = overlap_with(request, im->tiles_at, all_tiles);
         for (uint64_t i = part.skip / im->tile_bytes; part.size && i * im->tile_bytes < part.skip + part.size; i++)
             TRY(read_tile(t, g, im, (int64_t)i, overlap_with(part, i * im->tile_bytes, im->tile_bytes)));
-        if ((part = overlap_with(request, im->tiles_at + all_tiles, -all_tiles % PAGE)).size)
+        uint64_t end = im->tiles_at + all_tiles;
+        if (im > g->images && (part = overlap_with(request, end, im[-1].tiles_at - end)).size)
             memset(part.out, 0, part.size);
     }
     return K2R_OK;
@@ -134,10 +136,10 @@ static void place_images(geotiff *g) {
         im->sizes_at = im->offsets_at + im->tile_count * offset_size(g);
         at = round_up((int64_t)im->sizes_at + im->tile_count * 4, 8);
     }
-    if (g->content.view->is_computed)
-        at = MAX(at, g->header.size + READ_AHEAD_GAP);
     for (image *im = g->images + g->image_count; im-- > g->images;) {
-        im->tiles_at = round_up((int64_t)at, PAGE);
+        bool begins_level = im + 1 == g->images + g->image_count || im[1].level != im->level;
+        im->tiles_at =
+            round_up((int64_t)at, PAGE) + (g->content.view->is_computed && begins_level ? READ_AHEAD_GAP : 0);
         at = im->tiles_at + im->tile_count * im->tile_bytes;
     }
     g->content.size = at;

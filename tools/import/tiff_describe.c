@@ -10,7 +10,7 @@
 
 static int short_field(TIFF *tiff, int tag, int otherwise) {
     uint16_t value;
-    return TIFFGetField(tiff, tag, &value) ? value : otherwise;
+    return libtiff.TIFFGetField(tiff, tag, &value) ? value : otherwise;
 }
 
 /* Returns what is in doubt, or NULL. */
@@ -29,7 +29,7 @@ static const char *read_type(TIFF *tiff, k2r_type *type) {
                           short_field(tiff, TIFFTAG_PLANARCONFIG, PLANARCONFIG_CONTIG) == PLANARCONFIG_CONTIG;
     if (photometric > PHOTOMETRIC_PALETTE && !is_jpeg_colour)
         return "it has an unusual colour space";
-    return compression == COMPRESSION_OJPEG || !TIFFIsCODECConfigured((uint16_t)compression)
+    return compression == COMPRESSION_OJPEG || !libtiff.TIFFIsCODECConfigured((uint16_t)compression)
                ? "libtiff does not have its compression"
                : NULL;
 }
@@ -37,9 +37,9 @@ static const char *read_type(TIFF *tiff, k2r_type *type) {
 static void read_transform(TIFF *tiff, bool is_point, const owned_crs *crs, raster *r, tiff_doubts *doubts) {
     uint16_t scales = 0, ties = 0, cells_of_matrix = 0;
     double *scale, *tie, *m, *g = r->transform;
-    TIFFGetField(tiff, TIFFTAG_GEOPIXELSCALE, &scales, &scale);
-    TIFFGetField(tiff, TIFFTAG_GEOTIEPOINTS, &ties, &tie);
-    TIFFGetField(tiff, TIFFTAG_GEOTRANSMATRIX, &cells_of_matrix, &m);
+    libtiff.TIFFGetField(tiff, TIFFTAG_GEOPIXELSCALE, &scales, &scale);
+    libtiff.TIFFGetField(tiff, TIFFTAG_GEOTIEPOINTS, &ties, &tie);
+    libtiff.TIFFGetField(tiff, TIFFTAG_GEOTRANSMATRIX, &cells_of_matrix, &m);
     if (scales >= 2 && scale[0] != 0 && scale[1] != 0 && ties >= 6) {
         /* A negative height is an old mistake for a north-up raster, and GDAL reads it so. */
         memcpy(
@@ -153,12 +153,12 @@ static void read_colours(TIFF *tiff, raster *r, band_info *bands, buffer *palett
     if (photometric == PHOTOMETRIC_MINISWHITE)
         doubts->metadata = "its zero is white";
     uint16_t extra = 0, *meanings, *map[3];
-    TIFFGetField(tiff, TIFFTAG_EXTRASAMPLES, &extra, &meanings);
+    libtiff.TIFFGetField(tiff, TIFFTAG_EXTRASAMPLES, &extra, &meanings);
     for (int i = 0; i < extra && extra <= r->bands; i++)
         if (meanings[i] == EXTRASAMPLE_ASSOCALPHA || meanings[i] == EXTRASAMPLE_UNASSALPHA)
             bands[r->bands - extra + i].colour = SHOWN_ALPHA;
     if (photometric != PHOTOMETRIC_PALETTE || type_size(r->type) > 2 ||
-        !TIFFGetField(tiff, TIFFTAG_COLORMAP, &map[0], &map[1], &map[2]))
+        !libtiff.TIFFGetField(tiff, TIFFTAG_COLORMAP, &map[0], &map[1], &map[2]))
         return;
     int count = 1 << 8 * type_size(r->type), divisor = 1; /* some writers forget to scale to 16 bits */
     for (int i = 0; i < count; i++)
@@ -172,7 +172,7 @@ static void read_colours(TIFF *tiff, raster *r, band_info *bands, buffer *palett
 static void read_nodata(TIFF *tiff, raster *r, char text[64], tiff_doubts *doubts) {
     const char *tag;
     long double nodata;
-    if (TIFFGetField(tiff, TIFFTAG_GDAL_NODATA, &tag) && sscanf(tag, "%47s", text) == 1) {
+    if (libtiff.TIFFGetField(tiff, TIFFTAG_GDAL_NODATA, &tag) && sscanf(tag, "%47s", text) == 1) {
         if (parse_number(text, &nodata))
             raster_set_nodata(r, nodata);
         else
@@ -227,12 +227,12 @@ static void look_around(TIFF *tiff, const char *path, const raster *r, tiff_doub
         doubts->metadata = "it has an .aux.xml or .aux file";
     if (has_sidecar(path, false, "msk"))
         doubts->cells = "it has a .msk file";
-    for (int i = 0; !r->has_transform && i < TIFFGetTagListCount(tiff); i++)
-        if (TIFFGetTagListEntry(tiff, i) == TIFFTAG_RPCCOEFFICIENT)
+    for (int i = 0; !r->has_transform && i < libtiff.TIFFGetTagListCount(tiff); i++)
+        if (libtiff.TIFFGetTagListEntry(tiff, i) == TIFFTAG_RPCCOEFFICIENT)
             doubts->metadata = "it has a camera model in place of a grid";
-    for (int i = 0; i < 100 && TIFFReadDirectory(tiff); i++) {
+    for (int i = 0; i < 100 && libtiff.TIFFReadDirectory(tiff); i++) {
         uint32_t kind = 0;
-        TIFFGetField(tiff, TIFFTAG_SUBFILETYPE, &kind);
+        libtiff.TIFFGetField(tiff, TIFFTAG_SUBFILETYPE, &kind);
         if (kind == FILETYPE_MASK)
             doubts->cells = "it has a mask";
         doubts->has_more_images |= !(kind & (FILETYPE_MASK | FILETYPE_REDUCEDIMAGE));
@@ -242,8 +242,8 @@ static void look_around(TIFF *tiff, const char *path, const raster *r, tiff_doub
 k2r_status tiff_describe(task *t, TIFF *tiff, const read_request *request, tiff_doubts *doubts, owned_raster *out) {
     uint32_t width = 0, height = 0;
     k2r_type type = K2R_UINT8;
-    TIFFGetField(tiff, TIFFTAG_IMAGEWIDTH, &width);
-    TIFFGetField(tiff, TIFFTAG_IMAGELENGTH, &height);
+    libtiff.TIFFGetField(tiff, TIFFTAG_IMAGEWIDTH, &width);
+    libtiff.TIFFGetField(tiff, TIFFTAG_IMAGELENGTH, &height);
     if ((doubts->cells = read_type(tiff, &type)))
         return K2R_OK;
     raster r = raster_plain(width, height, type);
@@ -251,7 +251,7 @@ k2r_status tiff_describe(task *t, TIFF *tiff, const read_request *request, tiff_
     TRY(raster_check_limits(t, &r));
 
     const char *metadata;
-    SCOPED_MEMORY char *xml = strdup(TIFFGetField(tiff, TIFFTAG_GDAL_METADATA, &metadata) ? metadata : "");
+    SCOPED_MEMORY char *xml = strdup(libtiff.TIFFGetField(tiff, TIFFTAG_GDAL_METADATA, &metadata) ? metadata : "");
     SCOPED_MEMORY band_info *bands = malloc(r.bands * sizeof *bands);
     SCOPED_BUFFER buffer palette = {0};
     SCOPED_CRS owned_crs crs = {0};

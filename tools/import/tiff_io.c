@@ -4,7 +4,8 @@
 #include <geovalues.h>
 #include <stdio.h>
 
-#include "base/lazy_library.h"
+struct tiff_functions libtiff;
+static bool is_prepared;
 
 #define GEOTIFF_FUNCTIONS(X)                                                                                           \
     X(XTIFFInitialize) X(GTIFNewEx) X(GTIFGetDefn) X(GTIFGetProj4Defn) X(GTIFFreeMemory) X(GTIFFree)
@@ -35,24 +36,28 @@ static void add_gdal_tags(TIFF *tiff) {
     static const TIFFFieldInfo tags[] = {
         {TIFFTAG_GDAL_METADATA, -1, -1, TIFF_ASCII, FIELD_CUSTOM, true, false, metadata},
         {TIFFTAG_GDAL_NODATA, -1, -1, TIFF_ASCII, FIELD_CUSTOM, true, false, nodata}};
-    TIFFMergeFieldInfo(tiff, tags, COUNT_OF(tags));
+    libtiff.TIFFMergeFieldInfo(tiff, tags, COUNT_OF(tags));
     if (next_extender)
         next_extender(tiff);
 }
 
 static void prepare_once(void) {
+    static const char *const functions[] = {TIFF_FUNCTIONS(LAZY_NAME)};
+    is_prepared = load_functions(TIFF_LIBRARY, functions, COUNT_OF(functions), &libtiff) && geotiff_load();
+    if (!is_prepared)
+        return;
     geotiff.XTIFFInitialize();
-    next_extender = TIFFSetTagExtender(add_gdal_tags);
-    TIFFSetErrorHandler(keep_error);
-    TIFFSetWarningHandler(NULL);
+    next_extender = libtiff.TIFFSetTagExtender(add_gdal_tags);
+    libtiff.TIFFSetErrorHandler(keep_error);
+    libtiff.TIFFSetWarningHandler(NULL);
 }
 
 k2r_status tiff_prepare(task *t) {
-    if (!geotiff_load())
-        return FAIL(t, K2R_SYSTEM, "GeoTIFF needs libgeotiff, and %s did not load", GEOTIFF_LIBRARY);
-    static pthread_once_t prepared = PTHREAD_ONCE_INIT;
-    pthread_once(&prepared, prepare_once);
-    return K2R_OK;
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
+    pthread_once(&once, prepare_once);
+    return is_prepared
+               ? K2R_OK
+               : FAIL(t, K2R_SYSTEM, "GeoTIFF needs %s and %s, and one did not load", TIFF_LIBRARY, GEOTIFF_LIBRARY);
 }
 
 typedef struct {
@@ -93,8 +98,8 @@ TIFF *tiff_open_shared(int fd, const char *name) {
         return NULL;
     *file = (shared_file){fd, 0};
     /* No mapping, which would count the whole file as memory; and the tables of tiles are read as they are needed. */
-    TIFF *tiff = TIFFClientOpen(name, "rmO", file, read_shared, read_shared, seek_shared, close_shared, size_of_shared,
-                                NULL, NULL);
+    TIFF *tiff = libtiff.TIFFClientOpen(name, "rmO", file, read_shared, read_shared, seek_shared, close_shared,
+                                        size_of_shared, NULL, NULL);
     if (tiff)
         take(&file);
     return tiff;
@@ -116,11 +121,11 @@ int geokey_value(const buffer *keys, int key) {
 bool tiff_read_geokeys(TIFF *tiff, owned_crs *out) {
     uint16_t count;
     void *values;
-    if (TIFFGetField(tiff, TIFFTAG_GEOKEYDIRECTORY, &count, &values))
+    if (libtiff.TIFFGetField(tiff, TIFFTAG_GEOKEYDIRECTORY, &count, &values))
         put_bytes(&out->keys, values, count * sizeof(uint16_t));
-    if (TIFFGetField(tiff, TIFFTAG_GEODOUBLEPARAMS, &count, &values))
+    if (libtiff.TIFFGetField(tiff, TIFFTAG_GEODOUBLEPARAMS, &count, &values))
         put_bytes(&out->doubles, values, count * sizeof(double));
-    if (TIFFGetField(tiff, TIFFTAG_GEOASCIIPARAMS, &values))
+    if (libtiff.TIFFGetField(tiff, TIFFTAG_GEOASCIIPARAMS, &values))
         put_text(&out->ascii, values);
     bool is_point = geokey_value(&out->keys, GTRasterTypeGeoKey) == RasterPixelIsPoint;
     if (is_point)

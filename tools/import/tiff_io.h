@@ -3,16 +3,29 @@
 
 #include <xtiffio.h>
 
+#include "base/lazy_library.h"
 #include "import/reader.h"
 
-/* Teaches libtiff the GeoTIFF and GDAL tags, and keeps it from printing. */
+/* libtiff and its codecs would double the time that k2r takes to start, so it is loaded when a command needs it. */
+/* clang-format off */
+#define TIFF_FUNCTIONS(X) \
+    X(TIFFClientOpen) X(TIFFClose) X(TIFFComputeStrip) X(TIFFComputeTile) X(TIFFFdOpen) X(TIFFGetField) \
+    X(TIFFGetStrileByteCount) X(TIFFGetStrileByteCountWithErr) X(TIFFGetTagListCount) X(TIFFGetTagListEntry) \
+    X(TIFFIsCODECConfigured) X(TIFFIsTiled) X(TIFFMergeFieldInfo) X(TIFFReadDirectory) X(TIFFReadEncodedStrip) \
+    X(TIFFReadEncodedTile) X(TIFFReadScanline) X(TIFFScanlineSize64) X(TIFFSetErrorHandler) X(TIFFSetField) \
+    X(TIFFSetTagExtender) X(TIFFSetWarningHandler) X(TIFFStripSize64) X(TIFFTileSize) X(TIFFTileSize64) \
+    X(TIFFWriteDirectory) X(TIFFWriteEncodedTile) X(TIFFWriteRawTile)
+/* clang-format on */
+extern struct tiff_functions { TIFF_FUNCTIONS(LAZY_MEMBER) } libtiff;
+
+/* Comes before all else here. Loads libtiff, teaches it the GeoTIFF and GDAL tags, and keeps it from printing. */
 k2r_status tiff_prepare(task *t);
 /* This thread's first error since it last asked. */
 const char *tiff_last_error(void);
 
 static inline void tiff_close(TIFF **tiff) {
     if (*tiff)
-        TIFFClose(take(tiff));
+        libtiff.TIFFClose(take(tiff));
 }
 #define SCOPED_TIFF SCOPED(tiff_close)
 

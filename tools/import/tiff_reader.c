@@ -48,8 +48,8 @@ static k2r_status open_decoder(task *t, const tiff_reader *r, decoder *d) {
     if (!(d->tiff = tiff_open_shared(r->fd, r->path)))
         return fail_in_libtiff(t, r);
     uint16_t photometric;
-    if (TIFFGetField(d->tiff, TIFFTAG_PHOTOMETRIC, &photometric) && photometric == PHOTOMETRIC_YCBCR)
-        TIFFSetField(d->tiff, TIFFTAG_JPEGCOLORMODE, JPEGCOLORMODE_RGB);
+    if (libtiff.TIFFGetField(d->tiff, TIFFTAG_PHOTOMETRIC, &photometric) && photometric == PHOTOMETRIC_YCBCR)
+        libtiff.TIFFSetField(d->tiff, TIFFTAG_JPEGCOLORMODE, JPEGCOLORMODE_RGB);
     return K2R_OK;
 }
 
@@ -100,14 +100,14 @@ static k2r_status read_block(task *t, void *context, int64_t index, int worker) 
     uint16_t plane_index = (uint16_t)(index / (blocks.w * blocks.h));
     area block = {(blocks.x + index % blocks.w) * r->block_w, (blocks.y + index / blocks.w % blocks.h) * r->block_h,
                   r->block_w, r->block_h, 0};
-    uint32_t number = r->is_tiled ? TIFFComputeTile(d->tiff, block.x, block.y, 0, plane_index)
-                                  : TIFFComputeStrip(d->tiff, block.y, plane_index);
+    uint32_t number = r->is_tiled ? libtiff.TIFFComputeTile(d->tiff, block.x, block.y, 0, plane_index)
+                                  : libtiff.TIFFComputeStrip(d->tiff, block.y, plane_index);
     int failed = 0;
-    bool is_present = TIFFGetStrileByteCountWithErr(d->tiff, number, &failed) != 0;
+    bool is_present = libtiff.TIFFGetStrileByteCountWithErr(d->tiff, number, &failed) != 0;
     /* Some writers leave out the rows of a tile that lie below the image. */
     tmsize_t size = row_bytes(r) * MIN(block.h, raster_in(r)->height - block.y);
-    if (failed || (is_present && (r->is_tiled ? TIFFReadEncodedTile(d->tiff, number, d->block, size)
-                                              : TIFFReadEncodedStrip(d->tiff, number, d->block, size)) < size))
+    if (failed || (is_present && (r->is_tiled ? libtiff.TIFFReadEncodedTile(d->tiff, number, d->block, size)
+                                              : libtiff.TIFFReadEncodedStrip(d->tiff, number, d->block, size)) < size))
         return fail_in_libtiff(t, r);
     deliver(r, plane_index, block, is_present ? d->block : NULL);
     return K2R_OK;
@@ -123,8 +123,9 @@ static k2r_status read_rows(task *t, void *context, int64_t plane_index, int wor
     if (d->next_row < strip_top || d->next_row > r->wanted.y)
         d->next_row = strip_top;
     for (; d->next_row < r->wanted.y + r->wanted.h; d->next_row++) {
-        bool is_present = TIFFGetStrileByteCount(d->tiff, TIFFComputeStrip(d->tiff, d->next_row, plane_index)) != 0;
-        if (is_present && TIFFReadScanline(d->tiff, d->block, d->next_row, plane_index) < 0)
+        bool is_present =
+            libtiff.TIFFGetStrileByteCount(d->tiff, libtiff.TIFFComputeStrip(d->tiff, d->next_row, plane_index)) != 0;
+        if (is_present && libtiff.TIFFReadScanline(d->tiff, d->block, d->next_row, plane_index) < 0)
             return fail_in_libtiff(t, r);
         deliver(r, plane_index, (area){0, d->next_row, r->block_w, 1, 0}, is_present ? d->block : NULL);
     }
@@ -177,22 +178,22 @@ static void destroy(reader *self) {
 static k2r_status read_layout(task *t, TIFF *tiff, tiff_reader *r) {
     uint32_t width = 0, height = 0, w = 0, h = UINT32_MAX;
     uint16_t planar = PLANARCONFIG_CONTIG, samples = 1;
-    TIFFGetField(tiff, TIFFTAG_IMAGEWIDTH, &width);
-    TIFFGetField(tiff, TIFFTAG_IMAGELENGTH, &height);
-    TIFFGetField(tiff, TIFFTAG_PLANARCONFIG, &planar);
-    TIFFGetField(tiff, TIFFTAG_SAMPLESPERPIXEL, &samples);
-    r->is_tiled = TIFFIsTiled(tiff);
-    TIFFGetField(tiff, TIFFTAG_TILEWIDTH, &w);
-    TIFFGetField(tiff, r->is_tiled ? TIFFTAG_TILELENGTH : TIFFTAG_ROWSPERSTRIP, &h);
+    libtiff.TIFFGetField(tiff, TIFFTAG_IMAGEWIDTH, &width);
+    libtiff.TIFFGetField(tiff, TIFFTAG_IMAGELENGTH, &height);
+    libtiff.TIFFGetField(tiff, TIFFTAG_PLANARCONFIG, &planar);
+    libtiff.TIFFGetField(tiff, TIFFTAG_SAMPLESPERPIXEL, &samples);
+    r->is_tiled = libtiff.TIFFIsTiled(tiff);
+    libtiff.TIFFGetField(tiff, TIFFTAG_TILEWIDTH, &w);
+    libtiff.TIFFGetField(tiff, r->is_tiled ? TIFFTAG_TILELENGTH : TIFFTAG_ROWSPERSTRIP, &h);
     r->planes = planar == PLANARCONFIG_SEPARATE ? samples : 1;
     r->samples = planar == PLANARCONFIG_SEPARATE ? 1 : samples;
     r->block_w = r->is_tiled ? w : width;
     r->block_h = r->rows_a_strip = r->is_tiled ? h : MIN(h, height);
-    r->by_rows = !r->is_tiled && TIFFStripSize64(tiff) > LARGE_STRIP_BYTES;
+    r->by_rows = !r->is_tiled && libtiff.TIFFStripSize64(tiff) > LARGE_STRIP_BYTES;
     if (r->by_rows)
         r->block_h = 1;
     r->reader.block_rows = r->block_h;
-    uint64_t bytes = r->is_tiled ? TIFFTileSize64(tiff) : TIFFScanlineSize64(tiff);
+    uint64_t bytes = r->is_tiled ? libtiff.TIFFTileSize64(tiff) : libtiff.TIFFScanlineSize64(tiff);
     if (!r->block_w || !r->block_h || !bytes)
         return FAIL(t, K2R_DAMAGED, "its tiles or strips have an impossible size");
     return bytes > MOST_BLOCK_BYTES ? FAIL(t, K2R_TOO_BIG, "one of its tiles or rows is past the limit of 1 GiB")
