@@ -77,6 +77,13 @@ ALWAYS_INLINE void copy_whole_rows(uint8_t *to, int64_t to_stride, const uint8_t
         memcpy(to, from, bytes);
 }
 
+ALWAYS_INLINE void copy_samples(uint8_t *restrict to, int64_t to_stride, const uint8_t *restrict from,
+                                int64_t from_stride, int64_t w, int64_t h, int level, int64_t size) {
+    for (int64_t y = 0; y < h; y++)
+        for (int64_t x = 0; x < w; x++)
+            memcpy(to + (y * to_stride + x) * size, from + ((y * from_stride + x) << level) * size, size);
+}
+
 ALWAYS_INLINE void copy_rows(uint8_t *to, int64_t to_stride, const uint8_t *from, int64_t from_stride, int64_t w,
                              int64_t h, int level, int64_t size) {
     /* A leaf's rows are the usual case, and a copy of known length is a few instructions. */
@@ -84,9 +91,10 @@ ALWAYS_INLINE void copy_rows(uint8_t *to, int64_t to_stride, const uint8_t *from
         copy_whole_rows(to, to_stride * size, from, from_stride * size, h, LEAF_SIDE * size);
     else if (!level)
         copy_whole_rows(to, to_stride * size, from, from_stride * size, h, w * size);
-    for (int64_t y = 0; level && y < h; y++)
-        for (int64_t x = 0; x < w; x++)
-            memcpy(to + (y * to_stride + x) * size, from + ((y * from_stride + x) << level) * size, size);
+    else if (level == 1) /* the one spacing with much to copy, and a known one is a vector loop */
+        copy_samples(to, to_stride, from, from_stride, w, h, 1, size);
+    else
+        copy_samples(to, to_stride, from, from_stride, w, h, level, size);
 }
 
 void cells_copy(cells to, cells from, int64_t w, int64_t h, int level) {

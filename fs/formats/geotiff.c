@@ -3,6 +3,7 @@
  */
 #include "formats/formats.h"
 #include "formats/tiff_tags.h"
+#include "view/remembered.h"
 
 enum {
     /* Smaller than the store's tiles: a reader that wants one cell gets less that it did not ask for. */
@@ -29,6 +30,12 @@ typedef struct {
     buffer header;
     int image_count;
     image images[MOST_IMAGES];
+
+    /* Overview 1/2 decodes every leaf, and so does the full image after it. One who copies the file gets both from
+     * `remembered`, which is NULL if the cells would crowd the cache. */
+    view *remembered;
+    _Atomic uint64_t bytes_read;
+    atomic_bool is_being_copied;
 } geotiff;
 
 static int offset_size(const geotiff *g) {
@@ -61,7 +68,7 @@ static void read_table(overlap part, int width, uint64_t first, uint64_t step) {
 
 /* Only the rows behind the wanted bytes are decoded, and where they can be, straight into the reply. */
 static k2r_status read_tile(task *t, const geotiff *g, const image *im, int64_t index, overlap part) {
-    view *v = g->content.view;
+    view *v = g->is_being_copied && im->level <= 1 && !im->is_mask ? g->remembered : g->content.view;
     uint64_t row_bytes = im->tile_bytes / g->tile_h, skip = part.skip % row_bytes;
     int64_t rows = ceil_div((int64_t)(skip + part.size), (int64_t)row_bytes),
             in_plane = index % (im->across * im->down);
@@ -86,7 +93,8 @@ static k2r_status read_tile(task *t, const geotiff *g, const image *im, int64_t 
 }
 
 static k2r_status read_geotiff(task *t, content *c, uint64_t offset, size_t size, uint8_t *out) {
-    const geotiff *g = (geotiff *)c;
+    geotiff *g = (geotiff *)c;
+    uint64_t read_before = atomic_fetch_add(&g->bytes_read, size);
     overlap request = {offset, size, out}, part = overlap_with(request, 0, g->images[g->image_count - 1].tiles_at);
     if (part.size)
         memset(part.out, 0, part.size);
@@ -98,6 +106,8 @@ static k2r_status read_geotiff(task *t, content *c, uint64_t offset, size_t size
                    im->tile_bytes);
         read_table(overlap_with(request, im->sizes_at, im->tile_count * 4), 4, im->tile_bytes, 0);
         part = overlap_with(request, im->tiles_at, all_tiles);
+        if (part.size && im->level == 1 && g->remembered && read_before + size >= MAX(offset, 2 * READ_AHEAD_GAP))
+            g->is_being_copied = true;
         for (uint64_t i = part.skip / im->tile_bytes; part.size && i * im->tile_bytes < part.skip + part.size; i++)
             TRY(read_tile(t, g, im, (int64_t)i, overlap_with(part, i * im->tile_bytes, im->tile_bytes)));
         uint64_t end = im->tiles_at + all_tiles;
@@ -223,6 +233,7 @@ static k2r_status write_header(task *t, geotiff *g) {
 
 static void destroy(content *c) {
     buffer_free(&((geotiff *)c)->header);
+    view_release(&((geotiff *)c)->remembered);
 }
 
 static k2r_status make_geotiff(task *t, view *v, bool with_overviews, content **out) {
@@ -245,6 +256,8 @@ static k2r_status make_geotiff(task *t, view *v, bool with_overviews, content **
         if (!g->is_big && c->size > UINT32_MAX)
             g->is_big = true, placed = 0;
     }
+    if (!v->reach && c->size <= cache_read_counters().limit / 4)
+        TRY(view_remembered(t, v, &g->remembered));
     *out = take(&c);
     return K2R_OK;
 }
