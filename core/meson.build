@@ -36,8 +36,8 @@ core_sources = files(
   'algebra/align.c', 'algebra/focal.c', 'algebra/functions.c', 'algebra/interval.c', 'algebra/plan.c',
   'algebra/program.c', 'algebra/reduce.c', 'algebra/syntax.c', 'algebra/terms.c', 'algebra/terrain.c',
   'algebra/zonal.c',
-  'vector/clip.c', 'vector/cover_walk.c', 'vector/coverage.c', 'vector/feature_zones.c', 'vector/join.c',
-  'vector/layer.c', 'vector/layer_writer.c', 'vector/overlay.c', 'vector/top.c',
+  'vector/clip.c', 'vector/cover_walk.c', 'vector/coverage.c', 'vector/feature_zones.c', 'vector/ground_area.c',
+  'vector/join.c', 'vector/layer.c', 'vector/layer_writer.c', 'vector/overlay.c', 'vector/top.c',
   'catalog/api.c', 'catalog/catalog.c',
 )
 core_static = static_library('k2r-core', core_sources, link_whole: kernel_sets, include_directories: core_includes,

@@ -69,6 +69,11 @@ static void trim(void) {
     while (cache.counters.bytes > cache.counters.limit) {
         cache_item *victim = cache.oldest;
         unlist(victim);
+        if (victim->was_used) {
+            victim->was_used = false;
+            list_first(victim);
+            continue;
+        }
         *slot_of(victim->key) = victim->chain;
         cache.counters.bytes -= victim->bytes + ALLOCATOR_OVERHEAD;
         cache.item_count--;
@@ -95,8 +100,7 @@ cache_item *cache_find(cache_key key) {
     cache_item *item = *slot_of(key);
     if (item) {
         item->references++;
-        unlist(item);
-        list_first(item);
+        item->was_used = true;
         cache.counters.hits++;
     } else {
         cache.counters.misses++;

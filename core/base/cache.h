@@ -1,4 +1,5 @@
-/* The process's one cache: counted references, least recently used out first, bounded in bytes. */
+/* The process's one cache: counted references, bounded in bytes. The oldest item goes first, but one that has been used
+ * gets a second chance. */
 #pragma once
 
 #include <stdatomic.h>
@@ -14,6 +15,7 @@ typedef struct cache_item {
     cache_key key;
     size_t bytes;
     atomic_int references;
+    bool was_used;                        /* since it last came up for eviction */
     void (*destroy)(struct cache_item *); /* NULL means free() */
     struct cache_item *chain, *newer, *older;
 } cache_item;

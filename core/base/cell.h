@@ -204,6 +204,16 @@ static inline cells cells_of_part(cells c, area whole, area part) {
     return cells_at(c, (part.x - whole.x) >> whole.level, (part.y - whole.y) >> whole.level);
 }
 
+/* For up to a leaf's number of cells, without the allocator. */
+typedef struct {
+    _Alignas(64) uint64_t values[LEAF_CELLS];
+    uint8_t valid[LEAF_CELLS];
+} leaf_room;
+
+static inline cells cells_in_room(leaf_room *room, k2r_type type, int64_t w) {
+    return (cells){type, room->values, room->valid, w};
+}
+
 /* Room for w * h cells with validity; `values` is NULL if there is none. */
 cells cells_allocate(k2r_type type, int64_t w, int64_t h);
 static inline void cells_free(cells *c) {

@@ -106,9 +106,8 @@ static void take_from_leaf(const leaf_codes *found, const value_map *map, area p
             *to.valid = is_valid;
         return;
     }
-    alignas(64) uint64_t values[LEAF_CELLS];
-    uint8_t valid[LEAF_CELLS];
-    cells whole = {to.type, values, to.valid ? valid : NULL, LEAF_SIDE};
+    leaf_room room;
+    cells whole = {to.type, room.values, to.valid ? room.valid : NULL, LEAF_SIDE};
     kernels()->leaf_to_cells(&found->above_lo, found->bounds.lo, map, fill, &whole);
     cells_copy(to, cells_at(whole, part.x % LEAF_SIDE, part.y % LEAF_SIDE), part.w, part.h, part.level);
 }

@@ -72,15 +72,14 @@ static void survey_varied_leaf(draft *d, int column, int row) {
     struct grid_leaf *l = &d->grid.leaves[row][column];
     leaf_mask extent = leaf_extent(&d->grid.shape, column, row);
     int64_t *keys = (int64_t *)d->codes + d->code_count;
-    alignas(64) uint64_t values[LEAF_CELLS];
-    uint8_t flags[LEAF_CELLS];
-    cells packed = {d->in->cells.type, values, flags, LEAF_SIDE};
+    leaf_room room;
+    cells packed = cells_in_room(&room, d->in->cells.type, LEAF_SIDE);
     cells_copy(packed, cells_at(d->in->cells, (int64_t)column * LEAF_SIDE, (int64_t)row * LEAF_SIDE), LEAF_SIDE,
                LEAF_SIDE, 0);
     kernels()->leaf_to_keys(packed, keys, &l->valid);
     summary s = kernels()->summarise(packed, LEAF_CELLS);
     for (int i = 0; s.count < LEAF_CELLS && i < LEAF_CELLS; i++) {
-        if (flags[i])
+        if (packed.valid[i])
             continue;
         if (leaf_mask_has(&extent, i))
             note_invalid(d, keys[i]);

@@ -1,5 +1,6 @@
+#include "vector/clip.h"
+
 #include "vector/cover_walk.h"
-#include "vector/feature_zones.h"
 #include "view/convert.h"
 #include "view/slice.h"
 

@@ -12,7 +12,7 @@ static span_cursor spans_in(const coverage *c, area a) {
     return (span_cursor){c, a, .next = c->count ? coverage_seek(c, a.y, a.x) : NULL};
 }
 
-static bool next_span(span_cursor *s) {
+ALWAYS_INLINE bool next_span(span_cursor *s) {
     const coverage *c = s->coverage;
     area a = s->area;
     while (c->count && s->next < c->spans + c->count && s->next->row < a.y + a.h) {

@@ -24,7 +24,7 @@ void coverage_begin(coverage *c, cover_rule rule, area within, double snap) {
     buffer_truncate(&c->span_bytes, 0);
 }
 
-static void note(coverage *c, crossing found) {
+ALWAYS_INLINE void note(coverage *c, crossing found) {
     crossing *room = (crossing *)buffer_extend(&c->crossings, sizeof found);
     if (room)
         *room = found;
@@ -84,6 +84,16 @@ static void touch_row(coverage *c, int32_t row, double from, double to, bool end
         note(c, (crossing){row, column, .counts = true});
 }
 
+/* Where an edge passes the centres of rows. A centre on an edge goes to the left, as in GDAL. */
+static void cross_centres(coverage *c, edge e, double sign, int32_t first_row, double last_row) {
+    for (int32_t row = first_row; row <= last_row; row++) {
+        if (e.y0 > row + 0.5 || row + 0.5 >= e.y1)
+            continue;
+        double x = x_at(c, e, row + 0.5) + 0.5;
+        note(c, (crossing){row, (int32_t)CLAMP(x, left_of(c), right_of(c)), sign, sign, false, false});
+    }
+}
+
 /* `sign` is 0 for a line. */
 static void add_edge(coverage *c, const double *from, const double *to, double sign) {
     bool upward = to[1] < from[1];
@@ -93,18 +103,17 @@ static void add_edge(coverage *c, const double *from, const double *to, double s
         return;
     if (upward)
         sign = -sign;
+    if (sign != 0 && c->rule == COVER_CENTRE) {
+        cross_centres(c, e, sign, (int32_t)MAX(e.y0, top), MIN(e.y1, bottom - 1));
+        return;
+    }
     for (int32_t row = (int32_t)MAX(e.y0, top); row <= MIN(e.y1, bottom - 1); row++) {
         double upper = MAX(e.y0, row), lower = MIN(e.y1, row + 1);
         double start = x_at(c, e, upper), end = e.y0 == e.y1 ? e.x1 : x_at(c, e, lower);
-        if (sign == 0) {
+        if (sign == 0)
             touch_row(c, row, start, end, lower == row + 1);
-        } else if (c->rule != COVER_CENTRE) {
-            if (lower > row)
-                cross_row(c, row, start, end, sign * (lower - upper));
-        } else if (e.y0 <= row + 0.5 && row + 0.5 < e.y1) {
-            double x = floor(x_at(c, e, row + 0.5) + 0.5); /* a centre on an edge goes to the left, as in GDAL */
-            cross_row(c, row, x, x, sign);
-        }
+        else if (lower > row)
+            cross_row(c, row, start, end, sign * (lower - upper));
     }
 }
 
@@ -142,6 +151,8 @@ static void sort_crossings(crossing *list, size_t count, crossing *spare) {
     size_t half = count / 2;
     sort_crossings(list, half, spare);
     sort_crossings(list + half, count - half, spare);
+    if (!comes_before(&list[half], &list[half - 1]))
+        return;
     memcpy(spare, list, half * sizeof *list);
     for (size_t a = 0, b = half; a < half;) {
         crossing *to = &list[a + b - half];

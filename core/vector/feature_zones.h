@@ -6,18 +6,3 @@
 
 /* Of physical values, each weighted as the coverage says. */
 k2r_status coverage_tally(task *t, const coverage *c, view *v, plane p, tally *out);
-
-/* What it takes to know a cell's area on the ground. Starts zeroed. */
-typedef struct {
-    const raster *raster;
-    crs_measures crs;
-    transformer *to_degrees; /* NULL on a grid of longitudes and latitudes */
-} ground_areas;
-
-k2r_status ground_areas_open(task *t, const raster *r, ground_areas *g);
-void ground_areas_close(ground_areas *g);
-/* Multiplies each weight by its cell's area on the ellipsoid, in square metres. */
-k2r_status coverage_weigh_by_area(task *t, const ground_areas *g, coverage *c);
-
-/* The window round a feature, in which the cells that it does not touch are nodata. */
-k2r_status view_clip(task *t, const overlay *o, int64_t fid, view **out);

@@ -2,13 +2,8 @@
 
 #include "view/range.h"
 
-typedef struct {
-    alignas(64) uint64_t values[LEAF_CELLS];
-    uint8_t valid[LEAF_CELLS];
-} leaf_room;
-
 static k2r_status read_small(task *t, view *v, plane p, area a, leaf_room *room, cells *out) {
-    *out = (cells){v->raster.type, room->values, room->valid, a.w};
+    *out = cells_in_room(room, v->raster.type, a.w);
     return view_read(t, v, p, a, *out);
 }
 
@@ -160,7 +155,15 @@ static k2r_status gather(task *t, gathering *g, area a) {
 
 k2r_status view_each_valid_cell(task *t, view *v, plane p, area a, cell_visitor visit, void *context) {
     gathering g = {.view = v, .plane = p, .whole = a};
-    k2r_status status = gather(t, &g, a);
+    k2r_status status = K2R_OK;
+    /* A strip's own bounds take an entry for each tile, but those of the page round it take just one. */
+    const int64_t side = TILE_SIDE << PAGE_SHIFT;
+    for (squares s = view_squares(v, (area){a.x, a.y, a.w, 1, 0}, side); !status && squares_next(&s);) {
+        area page = {s.column * side - v->phase_x, s.row * side - v->phase_y, side, side, 0};
+        page.h = MAX(side, a.y + a.h - page.y);
+        if (view_bounds(t, v, p, area_within(page, raster_area(&v->raster))).valid != NONE_VALID)
+            status = gather(t, &g, (area){s.part.x, a.y, s.part.w, a.h, 0});
+    }
     const area *parts = (const area *)g.parts.data;
     for (int64_t y = 0; !status && y < a.h; y++)
         for (size_t i = 0; i < g.parts.size / sizeof *parts; i++) {

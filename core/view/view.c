@@ -71,8 +71,12 @@ k2r_status view_load(task *t, view *v, plane p, area a, cells *out) {
 }
 
 k2r_status view_read_physical(task *t, view *v, plane p, area a, double *out) {
-    SCOPED_CELLS cells c = {0};
-    TRY(view_load(t, v, p, a, &c));
+    leaf_room room;
+    SCOPED_CELLS cells large = {0};
+    cells c = cells_in_room(&room, v->raster.type, a.w);
+    if (a.w * a.h > LEAF_CELLS && !(c = large = cells_allocate(c.type, a.w, a.h)).values)
+        return FAIL_MEMORY(t);
+    TRY(view_read(t, v, p, a, c));
     kernels()->to_physical(c, a.w * a.h, band_scaling(&v->raster.band[p.band]), out);
     return K2R_OK;
 }

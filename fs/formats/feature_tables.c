@@ -3,6 +3,7 @@
 
 #include "formats/features.h"
 #include "vector/feature_zones.h"
+#include "vector/ground_area.h"
 #include "vector/join.h"
 
 typedef struct {

@@ -1,7 +1,7 @@
 /* A view against zones or a layer: zonal/, join/, top/, bottom/ and clip/. */
 #include "formats/features.h"
 #include "tree/directories.h"
-#include "vector/feature_zones.h"
+#include "vector/clip.h"
 #include "view/range.h"
 
 static k2r_status layer_node_of(task *t, const node *directory, const char *name, const directory_class *class,
