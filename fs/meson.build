@@ -30,4 +30,4 @@ tree = declare_dependency(link_with: static_library('k2r-tree', tree_sources, de
 
 k2rfs = executable('k2rfs', 'mount/inodes.c', 'mount/main.c', 'mount/operations.c', 'mount/workers.c',
                    c_args: '-DFUSE_USE_VERSION=312', dependencies: [tree, dependency('fuse3', version: '>=3.12')],
-                   install: true)
+                   link_args: '-Wl,-z,now', install: true)

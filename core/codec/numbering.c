@@ -122,7 +122,7 @@ enum { STRIDE = 7, TABLE_BITS = 14, TABLE_SLOTS = 1 << TABLE_BITS };
 
 /* The table holds places in the dictionary, plus one. */
 ALWAYS_INLINE uint16_t *slot_for(uint16_t *table, const uint64_t *dictionary, uint64_t code) {
-    size_t at = code * UINT64_C(0x9e3779b97f4a7c15) >> (64 - TABLE_BITS);
+    size_t at = scramble(code) >> (64 - TABLE_BITS);
     while (table[at] && dictionary[table[at] - 1] != code)
         at = (at + 1) % TABLE_SLOTS;
     return &table[at];
@@ -132,10 +132,22 @@ static int compare_codes(const void *a, const void *b) {
     return (load64(a) > load64(b)) - (load64(a) < load64(b));
 }
 
+/* A quick look that turns most tiles of measurements down. The table has a byte for each code modulo its size. */
+static bool has_more_than(size_t most, const uint64_t *codes, size_t count, uint64_t top) {
+    uint8_t seen[TABLE_SLOTS];
+    size_t slots = MIN(top, TABLE_SLOTS - 1) + 1, distinct = 0;
+    memset(seen, 0, slots);
+    for (size_t i = 0; i < count; i += STRIDE)
+        seen[codes[i] % TABLE_SLOTS] = 1;
+    for (size_t i = 0; i < slots; i++)
+        distinct += seen[i];
+    return distinct > most;
+}
+
 bool number_by_rank(numbering *n, uint64_t dictionary[MOST_DICTIONARY_CODES], uint64_t *codes, size_t count) {
     /* Ranks pay when they close up the codes by a third, and each entry serves several cells. */
     size_t most = MIN(MIN(MOST_DICTIONARY_CODES, count / 8), n->top / 3 * 2), distinct = 0;
-    if (n->top < 16)
+    if (n->top < 16 || has_more_than(most, codes, count, n->top))
         return false;
     uint16_t table[TABLE_SLOTS] = {0};
     /* Striding through the whole tile meets too many values sooner than going in order. */

@@ -40,10 +40,12 @@ ALWAYS_INLINE class_order order_at_miss(class_order order, const uint8_t *row, i
 static int list_classes(const uint64_t *codes, uint64_t range, uint64_t *palette) {
     int count = 0;
     uint64_t present = 1 | UINT64_C(1) << range % 64; /* modulo 64, which is enough to turn most leaves down */
-    for (int i = 0; range > 1 && i < LEAF_CELLS; i++)
-        present |= UINT64_C(1) << codes[i] % 64;
-    if (__builtin_popcountll(present) > MOST_CLASSES)
-        return 0;
+    for (int first = 0; range > 1 && first < LEAF_CELLS; first += 2 * LEAF_SIDE) {
+        for (int i = first; i < first + 2 * LEAF_SIDE; i++)
+            present |= UINT64_C(1) << codes[i] % 64;
+        if (__builtin_popcountll(present) > MOST_CLASSES)
+            return 0;
+    }
     if (range < 64) {
         for (; present; present &= present - 1)
             palette[count++] = __builtin_ctzll(present);

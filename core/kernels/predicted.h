@@ -158,16 +158,20 @@ static void LANED(put_low_bits)(bit_writer *w, const lane *residuals, int low) {
     bits_put(w, 0, (int)(-w->position % 8));
     for (int done = 0; done < low; done += 16) {
         int width = MIN(16, low - done);
-        uint16_t words[LEAF_CELLS + LEAF_SIDE] = {0}, keep = (uint16_t)low_bits(width);
-        for (int y = 0; y < LEAF_SIDE; y++) {
-            uint16_t *word = words + (ptrdiff_t)y * width / 16 * LEAF_SIDE;
+        uint16_t words[LEAF_SIDE] = {0}, fields[LEAF_SIDE], keep = (uint16_t)low_bits(width);
+        uint8_t *out = w->data + w->position / 8;
+        for (int y = 0, used = 0; y < LEAF_SIDE; y++, used = (used + width) % 16) {
             ROW_LOOP {
-                uint32_t field = (uint32_t)((uint16_t)(residuals[y * LEAF_SIDE + x] >> done) & keep) << y * width % 16;
-                word[x] |= (uint16_t)field;
-                word[LEAF_SIDE + x] |= (uint16_t)(field >> 16);
+                fields[x] = (uint16_t)(residuals[y * LEAF_SIDE + x] >> done) & keep;
+                words[x] |= (uint16_t)(fields[x] * (uint16_t)(1 << used));
             }
+            if (used + width < 16)
+                continue;
+            memcpy(out, words, sizeof words);
+            out += sizeof words;
+            ROW_LOOP /* what did not fit: the high half of the same product */
+                words[x] = (uint16_t)((uint32_t)fields[x] * (uint16_t)(1 << used) >> 16);
         }
-        memcpy(w->data + w->position / 8, words, (size_t)width * LEAF_CELLS / 8);
         w->position += (size_t)width * LEAF_CELLS;
     }
 }

@@ -65,21 +65,14 @@ k2r_status view_summarise_band(task *t, view *v, int64_t band, summary *out) {
 
 static k2r_status scan_tile(task *t, void *context, int64_t index, int worker) {
     (void)worker;
-    view *v = context;
-    int64_t left = v->phase_x % TILE_SIDE, top = v->phase_y % TILE_SIDE;
-    int64_t across = ceil_div(v->raster.width + left, TILE_SIDE), down = ceil_div(v->raster.height + top, TILE_SIDE);
-    area a = {index % across * TILE_SIDE - left, index / across % down * TILE_SIDE - top, TILE_SIDE, TILE_SIDE, 0};
+    plane p;
+    area a = view_tile(context, index, &p);
     SCOPED_CELLS cells c = {0};
-    return view_load(t, v, raster_plane(&v->raster, index / (across * down)), area_within(a, raster_area(&v->raster)),
-                     &c);
+    return view_load(t, context, p, a, &c);
 }
 
 k2r_status view_scan(task *t, view *v) {
-    const raster *r = &v->raster;
-    return parallel_for(t,
-                        ceil_div(r->width + v->phase_x % TILE_SIDE, TILE_SIDE) *
-                            ceil_div(r->height + v->phase_y % TILE_SIDE, TILE_SIDE) * raster_planes(r),
-                        scan_tile, v);
+    return parallel_for(t, view_tile_count(v), scan_tile, v);
 }
 
 bool view_statistics_are_stored(task *t, view *v) {

@@ -57,6 +57,35 @@ void view_list_free(view_list *list) {
     free(take(&list->views));
 }
 
+/* The tile, along one axis, of the cell at `place`. */
+static int64_t tile_along(int64_t place, int64_t phase) {
+    return (place + phase % TILE_SIDE) / TILE_SIDE;
+}
+
+static int64_t tiles_across(const view *v) {
+    return tile_along(v->raster.width - 1, v->phase_x) + 1;
+}
+static int64_t tiles_down(const view *v) {
+    return tile_along(v->raster.height - 1, v->phase_y) + 1;
+}
+
+int64_t view_tile_count(const view *v) {
+    return tiles_across(v) * tiles_down(v) * raster_planes(&v->raster);
+}
+
+area view_tile(const view *v, int64_t number, plane *p) {
+    int64_t column = number % tiles_across(v), rows = number / tiles_across(v);
+    *p = raster_plane(&v->raster, rows / tiles_down(v));
+    return area_within((area){column * TILE_SIDE - v->phase_x % TILE_SIDE,
+                              rows % tiles_down(v) * TILE_SIDE - v->phase_y % TILE_SIDE, TILE_SIDE, TILE_SIDE, 0},
+                       raster_area(&v->raster));
+}
+
+int64_t view_tile_at(const view *v, plane p, int64_t x, int64_t y) {
+    int64_t rows = (p.step * v->raster.bands + p.band) * tiles_down(v) + tile_along(y, v->phase_y);
+    return rows * tiles_across(v) + tile_along(x, v->phase_x);
+}
+
 bounds view_band_bounds(task *t, view *v, int64_t band) {
     bounds all = NO_BOUNDS;
     for (plane p = {0, 0}; p.step < v->raster.steps; p.step++)

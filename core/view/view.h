@@ -108,6 +108,11 @@ static inline plane view_plane_for(const view *input, plane p) {
     return (plane){input->raster.is_series ? p.step : 0, input->raster.bands > 1 ? p.band : 0};
 }
 
+/* The view's tiles, as the stored grid cuts them, numbered in row order through all its planes. */
+int64_t view_tile_count(const view *v);
+area view_tile(const view *v, int64_t number, plane *p);
+int64_t view_tile_at(const view *v, plane p, int64_t x, int64_t y);
+
 /* Over every step of a band; or of all bands, for -1. */
 bounds view_band_bounds(task *t, view *v, int64_t band);
 

@@ -21,15 +21,20 @@ void heap_prepare(void) {
     mallopt(M_ARENA_MAX, (int)ceil_div(core_count(), CORES_PER_ARENA));
 }
 
-/* The heap grows by one block, which is marked. All of that is freed again but the part before its first huge page. */
+/* The reserve would count against such a limit, and might leave no room for a thread or a library. */
+static bool memory_is_limited(void) {
+    struct rlimit space, data;
+    return getrlimit(RLIMIT_AS, &space) != 0 || getrlimit(RLIMIT_DATA, &data) != 0 ||
+           MIN(space.rlim_cur, data.rlim_cur) != RLIM_INFINITY;
+}
+
+/* The heap grows by one block, which is marked and freed again. The first time, the part of it that lies before a huge
+ * page is kept, unused. */
 void heap_renew(void) {
     static void *padding;
-    free(take(&padding));
-    malloc_trim(0);
-    struct rlimit space, data;
-    if (getrlimit(RLIMIT_AS, &space) != 0 || getrlimit(RLIMIT_DATA, &data) != 0 ||
-        MIN(space.rlim_cur, data.rlim_cur) != RLIM_INFINITY)
-        return; /* the block would count against the limit, and might leave no room for a thread or a library */
+    malloc_trim(2 * (size_t)HUGE_PAGE);
+    if (memory_is_limited())
+        return;
     mallopt(M_MMAP_MAX, 0);
     char *block = malloc(RESERVED);
     mallopt(M_MMAP_MAX, USUAL_MMAP_MAX);
@@ -37,7 +42,6 @@ void heap_renew(void) {
         return;
     size_t before_page = HUGE_PAGE - (uintptr_t)block % HUGE_PAGE;
     madvise(block + before_page, RESERVED - HUGE_PAGE, MADV_HUGEPAGE);
-    padding = realloc(block, before_page);
-    if (!padding)
+    if (padding || !(padding = realloc(block, before_page)))
         free(block);
 }
