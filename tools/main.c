@@ -163,7 +163,7 @@ int main(int argc, char **argv) {
     call.save.replace = call.values[OPTION_FORCE];
     call.save.reencode = call.values[OPTION_ENCODING] || call.values[OPTION_SNAPSHOTS];
     t = task_begin((int)threads);
-    heap_renew();
+    heap_renew(0);
     /* Writers pass over their input once, so a large cache would only add to their memory. */
     if (chosen->options & TAKES(OPTION_FORCE))
         cache_set_limit((size_t)(12 + 2 * t.threads) << 20);

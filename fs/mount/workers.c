@@ -14,6 +14,7 @@
 #include "tree/heap.h"
 
 enum { MOST_WORKERS = 512, TICK_MILLISECONDS = 2, EXPIRY_MILLISECONDS = 2000, PARKED_SECONDS = 5 };
+enum { READY_BYTES = 6 << 20 }; /* of memory, which an idle daemon keeps for the next query */
 static const double POLLING_SECONDS = 300e-6, SLOW_REQUEST_SECONDS = 200e-6;
 
 typedef struct {
@@ -161,7 +162,7 @@ static int tick(pool *p, uint64_t *requests_before) {
         return TICK_MILLISECONDS;
     if (keeps_nodes || is_busy)
         return EXPIRY_MILLISECONDS;
-    heap_renew();
+    heap_renew(READY_BYTES);
     return -1;
 }
 

@@ -30,9 +30,9 @@ static bool memory_is_limited(void) {
 
 /* The heap grows by one block, which is marked and freed again. The first time, the part of it that lies before a huge
  * page is kept, unused. */
-void heap_renew(void) {
+void heap_renew(size_t ready) {
     static void *padding;
-    malloc_trim(2 * (size_t)HUGE_PAGE);
+    malloc_trim(ready + HUGE_PAGE);
     if (memory_is_limited())
         return;
     mallopt(M_MMAP_MAX, 0);
@@ -42,6 +42,8 @@ void heap_renew(void) {
         return;
     size_t before_page = HUGE_PAGE - (uintptr_t)block % HUGE_PAGE;
     madvise(block + before_page, RESERVED - HUGE_PAGE, MADV_HUGEPAGE);
+    for (size_t at = 0; at < ready; at += HUGE_PAGE)
+        ((volatile char *)block)[before_page + at] = 0;
     if (padding || !(padding = realloc(block, before_page)))
         free(block);
 }

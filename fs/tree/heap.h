@@ -2,8 +2,10 @@
  * some virtual machines as much as fifty. So freed memory is kept, and fresh memory comes in huge pages. */
 #pragma once
 
+#include <stddef.h>
+
 /* Once, before any thread starts. */
 void heap_prepare(void);
-/* Gives free memory back to the system, and has what is allocated next lie in huge pages, where the kernel has them.
- * A fork would split those, so it comes after one. For one thread only. */
-void heap_renew(void);
+/* Gives free memory back to the system, all but `ready` bytes, and has what is allocated next lie in huge pages, where
+ * the kernel has them. A fork would split those, so this comes after it. For one thread only. */
+void heap_renew(size_t ready);
