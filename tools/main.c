@@ -163,10 +163,10 @@ int main(int argc, char **argv) {
     call.save.replace = call.values[OPTION_FORCE];
     call.save.reencode = call.values[OPTION_ENCODING] || call.values[OPTION_SNAPSHOTS];
     t = task_begin((int)threads);
-    heap_renew(0);
     /* Writers pass over their input once, so a large cache would only add to their memory. */
     if (chosen->options & TAKES(OPTION_FORCE))
         cache_set_limit((size_t)(12 + 2 * t.threads) << 20);
+    heap_renew(0);
     signal(SIGXFSZ, SIG_IGN); /* a file size limit is then an error like a full disk */
     return chosen->run(&call);
 }

@@ -30,6 +30,10 @@ void task_end(task *t) {
     for (int i = 0; i < TASK_PINS; i++)
         if (t->pins[i])
             cache_release(take(&t->pins[i]));
+    task_report_work(t);
+}
+
+void task_report_work(task *t) {
     if (t->leaves_decoded)
         leaves_decoded += t->leaves_decoded;
     t->leaves_decoded = 0;

@@ -35,7 +35,8 @@ int core_count(void);
 /* Of a clock that never goes back. */
 double seconds_now(void);
 
-/* Leaves decoded by all the tasks that have ended. */
+/* Adds the task's leaves to the process's total, as its end does too. */
+void task_report_work(task *t);
 uint64_t total_leaves_decoded(void);
 
 /* K2R_INTERRUPTED once the task's owner has given up on it; or a failure that was put off. */

@@ -142,7 +142,7 @@ static bool measure(request *r, inode *n, node **out) {
         refuse(r, n, is_stale);
     else
         inode_set_size(n, (*out)->content->size);
-    task_end(&r->task); /* before the reply, so that the client's next look at status.json counts this work */
+    task_report_work(&r->task); /* before the reply, so that the client's next look at status.json counts this work */
     return !status;
 }
 
@@ -228,7 +228,7 @@ static void read_file(fuse_req_t req, fuse_ino_t id, size_t size, off_t offset, 
     uint8_t *bytes = room ? room + -(uintptr_t)room % 64 : NULL;
     k2r_status status =
         room ? content_read(&r.task, handle_of(file)->file->content, offset, bytes, &size) : FAIL_MEMORY(&r.task);
-    task_end(&r.task);
+    task_report_work(&r.task);
     if (status)
         refuse(&r, inode_at(req, id), false);
     else

@@ -7,6 +7,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <poll.h>
+#include <sched.h>
 #include <signal.h>
 #include <sys/eventfd.h>
 #include <sys/signalfd.h>
@@ -92,11 +93,12 @@ static bool receive(pool *p, struct fuse_buf *incoming, bool *was_waiting) {
         if (result != -EAGAIN && result != -EINTR) {
             p->fs->is_stopping = true;
             eventfd_write(p->alarm, 1);
-        } else if (p->fs->threads == 1 ||
-                   seconds_now() - since > POLLING_SECONDS) { /* on one core, polling would delay the client */
-            if (!rest(p))
-                return false;
+        } else if (p->fs->threads > 1 && seconds_now() - since < POLLING_SECONDS) {
+            sched_yield(); /* the client may be waiting for this very core */
+        } else if (rest(p)) {
             since = seconds_now();
+        } else {
+            return false;
         }
     }
     return false;
@@ -215,6 +217,7 @@ bool workers_run(filesystem *fs) {
               .threads = 0};
     if (signalled < 0 || stop < 0 || alarm < 0 || fcntl(p.device, F_SETFL, O_NONBLOCK) != 0)
         return false;
+    heap_renew(READY_BYTES); /* before the mount answers, so that its first query does not wait for this */
     uint64_t requests_before = 0;
     struct pollfd events[] = {{signalled, POLLIN, 0}, {alarm, POLLIN, 0}};
     while (!fs->is_stopping && !events[0].revents) {
