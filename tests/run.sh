@@ -5,8 +5,8 @@ set -eu
 cd "$(dirname "$0")/.."
 . tests/packages.sh
 install_build_packages
-install_packages clang libclang-rt-dev python3-pytest python3-pytest-xdist python3-netcdf4 python3-cftime python3-shapely \
-    python3-pil python3-pyproj python3-rasterio python3-tifffile jq rsync mount util-linux
+install_packages clang libclang-rt-dev python3-pytest python3-pytest-xdist python3-netcdf4 python3-shapely \
+    python3-rasterio python3-tifffile jq rsync mount util-linux
 
 # run_pytest BUILD ARGUMENT...
 run_pytest() {

@@ -97,6 +97,30 @@ def test_any_offset_gives_the_same_bytes(mount, site):
         os.close(direct)
 
 
+@pytest.mark.parametrize(
+    "path, cells",
+    [
+        ("r/dem/window/13_7_1490_1090.tif", HEIGHTS[7:1091, 13:1491]),
+        ("calc/(dem*2+1).tif", HEIGHTS * 2 + 1),
+        ("r/where/range/5000_.tif", None),
+        ("calc/slope(dem).tif", None),
+    ],
+    ids=lambda v: v if isinstance(v, str) else "",
+)
+def test_a_copy_has_the_bytes_that_a_backward_reader_gets_and_decodes_less(site, path, cells):
+    with site.mounted() as m:
+        size, piece = os.path.getsize(m / path), 1 << 17
+        direct = os.open(m / path, os.O_RDONLY | os.O_DIRECT)
+        backward = b"".join([os.pread(direct, piece, at) for at in range(0, size, piece)[::-1]][::-1])
+        os.close(direct)
+        decoded_backward = m.counter("leaves_decoded")
+    with site.mounted() as m:
+        shutil.copy(m / path, site / "copy.tif")
+        assert m.counter("leaves_decoded") < 0.8 * decoded_backward or "slope" in path
+    assert (site / "copy.tif").read_bytes() == backward
+    assert cells is None or np.array_equal(read_physical(site / "copy.tif"), cells, equal_nan=True)
+
+
 def test_listing_and_opening_decode_nothing_and_statistics_cost_a_perimeter(site):
     with site.mounted() as m:
         for command in (["ls", "-lR"], ["find"], ["du"]):
