@@ -18,12 +18,12 @@ enum {
 };
 
 /* Expands X(enumerator, C type) for each type. */
-#define EACH_INTEGER_TYPE(X)                                                                                           \
-    X(K2R_UINT8, uint8_t)                                                                                              \
-    X(K2R_INT8, int8_t)                                                                                                \
-    X(K2R_UINT16, uint16_t)                                                                                            \
-    X(K2R_INT16, int16_t) X(K2R_UINT32, uint32_t) X(K2R_INT32, int32_t) X(K2R_UINT64, uint64_t) X(K2R_INT64, int64_t)
-#define EACH_TYPE(X) EACH_INTEGER_TYPE(X) X(K2R_FLOAT32, float) X(K2R_FLOAT64, double)
+/* clang-format off */
+#define EACH_TYPE(X) \
+    X(K2R_UINT8, uint8_t) X(K2R_INT8, int8_t) X(K2R_UINT16, uint16_t) X(K2R_INT16, int16_t) \
+    X(K2R_UINT32, uint32_t) X(K2R_INT32, int32_t) X(K2R_UINT64, uint64_t) X(K2R_INT64, int64_t) \
+    X(K2R_FLOAT32, float) X(K2R_FLOAT64, double)
+/* clang-format on */
 
 static inline bool type_is_float(k2r_type type) {
     return type >= K2R_FLOAT32;

@@ -82,6 +82,11 @@ static inline void store64(void *bytes, uint64_t word) {
     memcpy(bytes, &word, sizeof word);
 }
 
+/* For qsort, on uint64_t. */
+static inline int compare_words(const void *a, const void *b) {
+    return (load64(a) > load64(b)) - (load64(a) < load64(b));
+}
+
 static inline uint64_t scramble(uint64_t bits) {
     bits *= UINT64_C(0x9e3779b97f4a7c15);
     return bits ^ bits >> 29;

@@ -1,6 +1,7 @@
 #include "codec/k2.h"
 
 enum { FLAT = -1, SHIFTED = -2 };
+static const golomb BIAS_CODE = {4, 1};
 
 typedef struct {
     uint64_t lo, hi;
@@ -104,7 +105,7 @@ static void read_shape(k2_tree *tree, bit_reader *r) {
     if (snapshot) {
         tree->level_count = snapshot->level_count;
         memcpy(tree->shifts, snapshot->shifts, sizeof tree->shifts);
-        tree->bias = (uint64_t)unzigzag(golomb_get(r, (golomb){4, 1}));
+        tree->bias = (uint64_t)unzigzag(golomb_get(r, BIAS_CODE));
         return;
     }
     int left = TILE_BITS;
@@ -137,6 +138,8 @@ size_t k2_open(k2_tree *tree, bool has_vocabulary, bit_reader *r, uint32_t **roo
     return r->position - start;
 }
 
+enum { IS_FLAT, IS_OPEN, IS_SHIFTED }; /* an open node has children */
+
 typedef struct {
     const uint64_t *codes;
     bool is_log;
@@ -146,7 +149,7 @@ typedef struct {
         uint32_t first;
         uint64_t lo, hi;
     } parents[2][TILE_CELLS / 4];
-    uint8_t kinds[TILE_CELLS]; /* 1 for a node with children, 2 for a shifted one */
+    uint8_t kinds[TILE_CELLS];
 } k2_builder;
 
 static struct open_node survey(const uint64_t *codes, uint32_t first, uint32_t count) {
@@ -171,9 +174,9 @@ static uint32_t build_level(k2_builder *b, const struct open_node *parents, uint
         const struct open_node *parent = &parents[i >> shift];
         struct open_node n = survey(b->codes, parent->first + (i & (uint32_t)low_bits(shift)) * size, size),
                          theirs = b->is_log ? survey(b->snapshot, n.first, size) : n;
-        b->kinds[i] = n.lo == n.hi ? 0 : b->is_log && is_shifted(b, n.first, size) ? 2 : 1;
+        b->kinds[i] = n.lo == n.hi ? IS_FLAT : b->is_log && is_shifted(b, n.first, size) ? IS_SHIFTED : IS_OPEN;
         b->maxima[i] = b->is_log ? zigzag((int64_t)(n.hi - theirs.hi - b->bias)) : parent->hi - n.hi;
-        if (b->kinds[i] != 1)
+        if (b->kinds[i] != IS_OPEN)
             continue;
         b->minima[opened] = b->is_log ? zigzag((int64_t)(n.lo - theirs.lo - b->bias)) : n.lo - parent->lo;
         next[opened++] = n;
@@ -217,7 +220,7 @@ k2r_status k2_write(task *t, const morton_grid *grid, const k2_tree *snapshot, c
     const int *shifts = snapshot ? snapshot->shifts : own_shifts, bits = number_bits(grid->code_bits, snapshot);
     if (snapshot) {
         k2_read(&snapshot->paper, (quadbox){0, TILE_CELLS}, b->snapshot);
-        golomb_put(w, (golomb){4, 1}, zigzag((int64_t)(b->bias = common_difference(b))));
+        golomb_put(w, BIAS_CODE, zigzag((int64_t)(b->bias = common_difference(b))));
     }
     b->parents[0][0] = survey(b->codes, 0, TILE_CELLS);
     for (uint32_t level = 0, parents = 1, size = TILE_CELLS; (int)level < level_count; level++) {
@@ -226,10 +229,10 @@ k2r_status k2_write(task *t, const morton_grid *grid, const k2_tree *snapshot, c
                  opened =
                      build_level(b, b->parents[level % 2], parents, shifts[level], size, b->parents[(level + 1) % 2]);
         for (uint32_t i = 0; size > 1 && i < count; i++)
-            bits_put(w, b->kinds[i] == 1, 1);
+            bits_put(w, b->kinds[i] == IS_OPEN, 1);
         for (uint32_t i = 0; size > 1 && snapshot && i < count; i++)
-            if (b->kinds[i] != 1)
-                bits_put(w, b->kinds[i] == 2, 1);
+            if (b->kinds[i] != IS_OPEN)
+                bits_put(w, b->kinds[i] == IS_SHIFTED, 1);
         if (size == 1 && has_vocabulary)
             TRY(vocabulary_write(t, w, b->maxima, parents, bits));
         else

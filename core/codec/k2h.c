@@ -20,9 +20,6 @@ typedef struct {
 static int by_content(const void *a, const void *b, void *blocks) {
     return memcmp(((block *)blocks)[*(const uint32_t *)a], ((block *)blocks)[*(const uint32_t *)b], sizeof(block));
 }
-static int by_number(const void *a, const void *b) {
-    return (load64(a) > load64(b)) - (load64(a) < load64(b));
-}
 
 static int by_frequency(const void *first, const void *second) {
     const word *a = first, *b = second;
@@ -42,7 +39,7 @@ static uint64_t information(uint32_t frequency, uint32_t total) {
 }
 
 static uint64_t entropy_of_numbers(const uint64_t *numbers, uint32_t count, uint64_t *scratch) {
-    qsort(memcpy(scratch, numbers, count * sizeof *numbers), count, sizeof *numbers, by_number);
+    qsort(memcpy(scratch, numbers, count * sizeof *numbers), count, sizeof *numbers, compare_words);
     uint64_t total = 0;
     for (uint32_t start = 0, end = 0; start < count; start = end) {
         while (end < count && scratch[end] == scratch[start])

@@ -41,10 +41,12 @@ static void visit(const range_query *q, int bit, uint32_t first_child, uint32_t 
             continue;
         if (bit)
             visit(q, bit - 1, 4 * (rank + __builtin_popcount(children & ((1U << child) - 1))), columns.first, rows);
+        else if (q->out)
+            q->out[columns.first - q->box.first] = rows;
+        else if (q->wants_greatest)
+            q->found->hi = rows;
         else
-            *(q->out              ? &q->out[columns.first - q->box.first]
-              : q->wants_greatest ? &q->found->hi
-                                  : &q->found->lo) = rows;
+            q->found->lo = rows;
     }
 }
 

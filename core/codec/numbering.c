@@ -128,10 +128,6 @@ ALWAYS_INLINE uint16_t *slot_for(uint16_t *table, const uint64_t *dictionary, ui
     return &table[at];
 }
 
-static int compare_codes(const void *a, const void *b) {
-    return (load64(a) > load64(b)) - (load64(a) < load64(b));
-}
-
 /* A quick look that turns most tiles of measurements down. The table has a byte for each code modulo its size. */
 static bool has_more_than(size_t most, const uint64_t *codes, size_t count, uint64_t top) {
     uint8_t seen[TABLE_SLOTS];
@@ -161,7 +157,7 @@ bool number_by_rank(numbering *n, uint64_t dictionary[MOST_DICTIONARY_CODES], ui
             dictionary[distinct++] = codes[i];
             *slot = (uint16_t)distinct;
         }
-    qsort(dictionary, distinct, sizeof *dictionary, compare_codes);
+    qsort(dictionary, distinct, sizeof *dictionary, compare_words);
     memset(table, 0, sizeof table);
     for (size_t i = 0; i < distinct; i++)
         *slot_for(table, dictionary, dictionary[i]) = (uint16_t)(i + 1);

@@ -7,18 +7,22 @@
 #define TYPE_CASE(type, loop, ...)                                                                                     \
     case type:                                                                                                         \
         loop(type, __VA_ARGS__);                                                                                       \
-        break;
+        break
 #define FOR_CONSTANT_TYPE(type, ...)                                                                                   \
-    switch (type) {                                                                                                    \
-        TYPE_CASE(K2R_UINT8, __VA_ARGS__)                                                                              \
-        TYPE_CASE(K2R_INT8, __VA_ARGS__)                                                                               \
-        TYPE_CASE(K2R_UINT16, __VA_ARGS__)                                                                             \
-        TYPE_CASE(K2R_INT16, __VA_ARGS__)                                                                              \
-        TYPE_CASE(K2R_UINT32, __VA_ARGS__)                                                                             \
-        TYPE_CASE(K2R_INT32, __VA_ARGS__)                                                                              \
-        TYPE_CASE(K2R_UINT64, __VA_ARGS__)                                                                             \
-        TYPE_CASE(K2R_INT64, __VA_ARGS__) TYPE_CASE(K2R_FLOAT32, __VA_ARGS__) TYPE_CASE(K2R_FLOAT64, __VA_ARGS__)      \
-    }
+    do {                                                                                                               \
+        switch (type) {                                                                                                \
+            TYPE_CASE(K2R_UINT8, __VA_ARGS__);                                                                         \
+            TYPE_CASE(K2R_INT8, __VA_ARGS__);                                                                          \
+            TYPE_CASE(K2R_UINT16, __VA_ARGS__);                                                                        \
+            TYPE_CASE(K2R_INT16, __VA_ARGS__);                                                                         \
+            TYPE_CASE(K2R_UINT32, __VA_ARGS__);                                                                        \
+            TYPE_CASE(K2R_INT32, __VA_ARGS__);                                                                         \
+            TYPE_CASE(K2R_UINT64, __VA_ARGS__);                                                                        \
+            TYPE_CASE(K2R_INT64, __VA_ARGS__);                                                                         \
+            TYPE_CASE(K2R_FLOAT32, __VA_ARGS__);                                                                       \
+            TYPE_CASE(K2R_FLOAT64, __VA_ARGS__);                                                                       \
+        }                                                                                                              \
+    } while (0)
 
 /* Exact below 2^51, and a vector operation on every instruction set, which the plain conversion is not. */
 ALWAYS_INLINE double small_integer_to_double(int64_t n) {
@@ -50,12 +54,14 @@ ALWAYS_INLINE void short_codes_to_cells(k2r_type type, const uint16_t *restrict 
 ALWAYS_INLINE void numbers_to_cells(k2r_type type, const uint64_t *restrict numbers, double divisor,
                                     uint8_t *restrict rows, int64_t stride) {
     for (int y = 0; y < LEAF_SIDE; y++, numbers += LEAF_SIDE, rows += stride * type_size(type)) {
+        float *singles = (float *)rows;
+        double *doubles = (double *)rows;
         if (type == K2R_FLOAT32 && divisor)
-            ROW_LOOP ((float *)rows)
-                [x] = (float)(small_integer_to_double((int64_t)numbers[x]) / divisor);
+            ROW_LOOP
+                singles[x] = (float)(small_integer_to_double((int64_t)numbers[x]) / divisor);
         else if (type == K2R_FLOAT64 && divisor)
-            ROW_LOOP ((double *)rows)
-                [x] = small_integer_to_double((int64_t)numbers[x]) / divisor;
+            ROW_LOOP
+                doubles[x] = small_integer_to_double((int64_t)numbers[x]) / divisor;
         else
             ROW_LOOP
                 key_store(type, rows, x, (int64_t)numbers[x]);
@@ -75,7 +81,7 @@ static void leaf_to_cells(const leaf *l, uint64_t lo, const value_map *map, int6
     const cells out = {to->type, to->values, to->valid, to->stride};
     if (l->lane_bits == 16 && map->step == 1 && !map->divisor && !map->dictionary) {
         FOR_CONSTANT_TYPE(out.type, short_codes_to_cells, l->u16, (int64_t)((uint64_t)map->base + lo), out.values,
-                          out.stride)
+                          out.stride);
     } else {
         alignas(64) uint64_t numbers[LEAF_CELLS];
         if (l->lane_bits == 16)
@@ -96,7 +102,7 @@ static void leaf_to_cells(const leaf *l, uint64_t lo, const value_map *map, int6
                 numbers[i] *= step;
         for (int i = 0; i < LEAF_CELLS; i++)
             numbers[i] += base;
-        FOR_CONSTANT_TYPE(out.type, numbers_to_cells, numbers, map->divisor, out.values, out.stride)
+        FOR_CONSTANT_TYPE(out.type, numbers_to_cells, numbers, map->divisor, out.values, out.stride);
     }
     if (leaf_mask_is_full(&l->valid)) {
         if (!out.valid)
@@ -106,7 +112,7 @@ static void leaf_to_cells(const leaf *l, uint64_t lo, const value_map *map, int6
             memset(out.valid + y * out.stride, 1, LEAF_SIDE);
         return;
     }
-    FOR_CONSTANT_TYPE(out.type, fill_invalid, &l->valid, fill, out.values, out.stride)
+    FOR_CONSTANT_TYPE(out.type, fill_invalid, &l->valid, fill, out.values, out.stride);
     for (int y = 0; out.valid && y < LEAF_SIDE; y++) {
         uint16_t row = l->valid.rows[y];
         uint8_t *flags = out.valid + y * out.stride;
@@ -153,7 +159,7 @@ ALWAYS_INLINE void load_keys(k2r_type type, const uint8_t *restrict rows, int64_
 }
 
 static void leaf_to_keys(cells c, int64_t *keys, leaf_mask *valid) {
-    FOR_CONSTANT_TYPE(c.type, load_keys, c.values, c.stride, keys)
+    FOR_CONSTANT_TYPE(c.type, load_keys, c.values, c.stride, keys);
     for (int y = 0; y < LEAF_SIDE; y++)
         valid->rows[y] = (uint16_t)bytes_above(c.valid + y * c.stride, 0);
 }
@@ -245,7 +251,7 @@ ALWAYS_INLINE void summarise_as(k2r_type type, const void *values, const uint8_t
 
 static summary summarise(cells c, int64_t count) {
     summary s = {0};
-    FOR_CONSTANT_TYPE(c.type, summarise_as, c.values, c.valid, count, &s)
+    FOR_CONSTANT_TYPE(c.type, summarise_as, c.values, c.valid, count, &s);
     return s;
 }
 
@@ -258,7 +264,7 @@ ALWAYS_INLINE void load_doubles(k2r_type type, const void *restrict values, cons
 }
 
 static void to_physical(cells c, int64_t count, scaling s, double *out) {
-    FOR_CONSTANT_TYPE(c.type, load_doubles, c.values, c.valid, count, out)
+    FOR_CONSTANT_TYPE(c.type, load_doubles, c.values, c.valid, count, out);
     if (!scaling_is_none(s))
         for (int64_t i = 0; i < count; i++)
             out[i] = scaled(s, out[i]);
@@ -280,8 +286,9 @@ ALWAYS_INLINE void store_doubles(k2r_type type, const double *restrict in, int64
         valid[i] = fabs(in[i]) < past;
 }
 
-static void from_doubles(const double *values, int64_t count, int64_t fill, cells out){
-    FOR_CONSTANT_TYPE(out.type, store_doubles, values, count, key_value(out.type, fill), out.values, out.valid)}
+static void from_doubles(const double *values, int64_t count, int64_t fill, cells out) {
+    FOR_CONSTANT_TYPE(out.type, store_doubles, values, count, key_value(out.type, fill), out.values, out.valid);
+}
 
 ALWAYS_INLINE bool key_in(k2r_type type, int64_t key, int64_t lo, int64_t hi) {
     if (type_size(type) <= 2 || type == K2R_FLOAT32)
@@ -298,8 +305,9 @@ ALWAYS_INLINE void keep_keys(k2r_type type, void *restrict values, uint8_t *rest
     }
 }
 
-static void keep_range(cells c, int64_t count, int64_t lo, int64_t hi,
-                       int64_t fill){FOR_CONSTANT_TYPE(c.type, keep_keys, c.values, c.valid, count, lo, hi, fill)}
+static void keep_range(cells c, int64_t count, int64_t lo, int64_t hi, int64_t fill) {
+    FOR_CONSTANT_TYPE(c.type, keep_keys, c.values, c.valid, count, lo, hi, fill);
+}
 
 ALWAYS_INLINE void mark_keys(k2r_type type, const void *restrict values, uint8_t *restrict valid, int64_t count,
                              int64_t lo, int64_t hi) {
@@ -309,5 +317,5 @@ ALWAYS_INLINE void mark_keys(k2r_type type, const void *restrict values, uint8_t
 }
 
 static void mark_valid(cells c, int64_t count, int64_t lo, int64_t hi) {
-    FOR_CONSTANT_TYPE(c.type, mark_keys, c.values, c.valid, count, lo, hi)
+    FOR_CONSTANT_TYPE(c.type, mark_keys, c.values, c.valid, count, lo, hi);
 }

@@ -208,17 +208,13 @@ ALWAYS_INLINE void LANED(get_low_bits)(bit_reader *r, int low, lane *residuals) 
     for (int done = 0; done < low; done += 16, bytes += sizeof(uint16_t) * LEAF_CELLS) {
 #define WIDTH(n)                                                                                                       \
     case n: LANED(add_fields)(bytes, n, done, residuals); break;
+        /* clang-format off */
         switch (LANE_BITS == 64 ? 0 : MIN(16, low - done)) { /* the widest lanes are too rare to earn 16 copies */
-        default:
-            LANED(add_fields)(bytes, MIN(16, low - done), done, residuals);
-            break;
-            WIDTH(1)
-            WIDTH(2)
-            WIDTH(3)
-            WIDTH(4)
-            WIDTH(5)
-            WIDTH(6) WIDTH(7) WIDTH(8) WIDTH(9) WIDTH(10) WIDTH(11) WIDTH(12) WIDTH(13) WIDTH(14) WIDTH(15) WIDTH(16)
+        WIDTH(1) WIDTH(2) WIDTH(3) WIDTH(4) WIDTH(5) WIDTH(6) WIDTH(7) WIDTH(8)
+        WIDTH(9) WIDTH(10) WIDTH(11) WIDTH(12) WIDTH(13) WIDTH(14) WIDTH(15) WIDTH(16)
+        default: LANED(add_fields)(bytes, MIN(16, low - done), done, residuals);
         }
+        /* clang-format on */
 #undef WIDTH
     }
 }

@@ -5,7 +5,8 @@
 #include "store/container.h"
 #include "store/raster.h"
 
-enum { PAGE_SIDE = 8, PAGE_SHIFT = 3, PAGE_ENTRIES = 64, MOST_DEPTH = 8, MOST_PIECE_BYTES = 8 << 20 };
+enum { PAGE_SIDE = 8, PAGE_SHIFT = 3, PAGE_ENTRIES = 64, PLANE_PAGE_SHIFT = 6 };
+enum { MOST_DEPTH = 8, MOST_PIECE_BYTES = 8 << 20 };
 
 typedef struct {
     summary summary;
@@ -39,7 +40,7 @@ static inline area entry_area(const level_grid *g, int depth, int64_t column, in
 
 /* Of the tree over planes; at least 1. */
 static inline int plane_tree_depth(int64_t planes) {
-    return MAX(1, (bit_width(planes - 1) + 5) / 6);
+    return MAX(1, (int)ceil_div(bit_width(planes - 1), PLANE_PAGE_SHIFT));
 }
 
 /* Takes a plane's tiles in row order, and writes each page as it fills. */

@@ -105,7 +105,8 @@ static k2r_status load_page(task *t, const store *s, piece where, int count, con
 
 /* The page at `depth` on the way to plane `index`. */
 static k2r_status load_plane_page(task *t, const store *s, piece where, int64_t index, int depth, const page **out) {
-    int64_t all = ((raster_planes(store_raster(s)) - 1) >> 6 * depth) + 1, first = index >> 6 * depth & -PAGE_ENTRIES;
+    int64_t all = ((raster_planes(store_raster(s)) - 1) >> PLANE_PAGE_SHIFT * depth) + 1,
+            first = index >> PLANE_PAGE_SHIFT * depth & -PAGE_ENTRIES;
     return load_page(t, s, where, (int)MIN(PAGE_ENTRIES, all - first), out);
 }
 
@@ -117,7 +118,7 @@ static k2r_status find_entry(task *t, const store *s, tile_address at, int depth
     int64_t index = at.plane.step * r->bands + at.plane.band;
     for (int d = plane_tree_depth(raster_planes(r)) - 1; d >= 0; d--) {
         TRY(load_plane_page(t, s, e->piece, index, d, &p));
-        e = &p->entries[(index >> 6 * d) % PAGE_ENTRIES];
+        e = &p->entries[(index >> PLANE_PAGE_SHIFT * d) % PAGE_ENTRIES];
     }
     for (int d = g->depth - 1; d >= depth; d--) {
         int64_t column = at.column >> PAGE_SHIFT * (d - depth), row = at.row >> PAGE_SHIFT * (d - depth);

@@ -31,6 +31,7 @@ def test_every_side_agrees_on_a_series():
 def test_the_mount_agrees_with_gdal(work):
     source = write_raster(work / "a.tif", terrain(600, 560).astype("i2"), nodata=-1)
     layer = write_layer(work / "l.gpkg", ["POLYGON ((500103 3999901,503002 3999003,501001 3996004,500103 3999901))"])
-    options = ["--polygons", layer, "--lines", layer, "--runs", "1", "--build", BUILD]
+    scene = write_raster(work / "s.tif", [terrain(90, 80, seed).astype("u2") for seed in range(4)], nodata=0)
+    options = ["--polygons", layer, "--lines", layer, "--scene", scene, "--runs", "1", "--build", BUILD]
     table = subprocess.check_output([sys.executable, ROOT / "tools/bench/mount.py", source, *options], text=True)
-    assert {"Read it all", "Write a + b", "The ten highest lines"} <= set(rows_in(table))
+    assert {"Read it all", "Write a + b", "Read an NDVI", "The ten highest lines"} <= set(rows_in(table))

@@ -208,6 +208,22 @@ def feature_cells(raster: Path, layer_path: Path, all_touched: bool) -> Iterator
             yield cells
 
 
+def ndvi_row(bench: Bench, scene: Path, red: int, nir: int) -> Row:
+    peer = bench.directory / "scene.tif"
+    options = [*zstd_options(scene), "INTERLEAVE=BAND"]
+    gdal.Translate(str(peer), str(scene), options="-a_scale 1 -a_offset 0 -co " + " -co ".join(options))
+    bench.k2r("import", peer, "scene.k2r")
+
+    def ndvi() -> Any:
+        dataset = gdal.Open(str(peer))
+        nodata = dataset.GetRasterBand(red).GetNoDataValue()
+        a, b = (dataset.GetRasterBand(number).ReadAsArray().astype("f4") for number in (nir, red))
+        with np.errstate(invalid="ignore"):
+            return np.where((a == nodata) | (b == nodata), np.nan, (a - b) / (a + b))
+
+    return Row("Read an NDVI", lambda m: read(m / f"calc/nd(scene@{nir},scene@{red}).tif"), ndvi, tolerance=1e-6)
+
+
 def other_rows(bench: Bench, peer: Path, options: argparse.Namespace) -> Iterator[Row]:
     if options.polygons:
         bench.k2r("import", options.polygons.resolve(), "polygons.k2r")
@@ -226,6 +242,8 @@ def other_rows(bench: Bench, peer: Path, options: argparse.Namespace) -> Iterato
             lambda: sorted((cells.max() for cells in feature_cells(peer, options.lines, True)), reverse=True)[:10],
             tolerance=1e-2,
         )
+    if options.scene:
+        yield ndvi_row(bench, options.scene.resolve(), *options.red_nir)
     if options.series:
         bench.k2r("import", options.series.resolve(), "series.k2r")
         x, y = (side // 2 for side in read(options.series).shape[:0:-1])
@@ -241,6 +259,8 @@ def main() -> None:
     parser.add_argument("raster", type=Path, help="its first band is used, without scale or offset")
     parser.add_argument("--polygons", type=Path, help="a layer in the raster's CRS")
     parser.add_argument("--lines", type=Path, help="a layer in the raster's CRS")
+    parser.add_argument("--scene", type=Path, help="an image with red and near-infrared bands")
+    parser.add_argument("--red-nir", type=int, nargs=2, default=(3, 4), metavar="BAND", help="its bands (default: 3 4)")
     parser.add_argument("--series", type=Path, help="a NetCDF file of one variable, which GDAL reads as it is")
     parser.add_argument("--only", default="", help="a regular expression that picks rows")
     parser.add_argument("--runs", type=int, default=5)
