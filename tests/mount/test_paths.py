@@ -210,6 +210,23 @@ def test_pictures(mount):
     assert len(np.unique(gdal.Open(str(mount / "r/high.png")).ReadAsArray()[0][lit])) == 2
 
 
+def test_a_feature_is_found_by_all_64_bits_of_its_id(work):
+    work.store("a", DEM[:1, :4])
+    ids = [2**60, 2**62, 2**62 + 1, 2**63 - 1]
+    source = ogr.GetDriverByName("GPKG").CreateDataSource(str(work / "points.gpkg"))
+    layer = source.CreateLayer("points", crs_of("EPSG:32611"))
+    for column, fid in enumerate(ids):
+        feature = ogr.Feature(layer.GetLayerDefn())
+        feature.SetFID(fid)
+        feature.SetGeometry(ogr.CreateGeometryFromWkt(f"POINT ({500005 + 10 * column} 3999995)"))
+        layer.CreateFeature(feature)
+    del layer, source
+    work.run("import", "points.gpkg", "-o", "points.k2r")
+    assert [work.json(f"r/a/clip/points/{fid}/info.json")["origin"][0] for fid in ids] == [0, 1, 2, 3]
+    for absent in (2**61, 2**63, -(2**63) - 1):
+        assert f"no feature with the id {absent}" in work.refuses("cat", f"r/a/clip/points/{absent}.csv")
+
+
 def test_a_view_that_needs_a_nodata_value_finds_one(mount):
     def marking(path):
         info = json.loads((mount / path / "info.json").read_text())
