@@ -74,7 +74,7 @@ typedef struct {
     atomic_int_fast64_t found;
 } join;
 
-/* False if nothing within the envelope can match. */
+/* What the bounds under an envelope tell. One that is definitive already is not looked at again. */
 static k2r_status filter(task *t, const join *j, envelope e, bool *is_definitive, bool *may_match) {
     bounds b = {j->keys.lo, j->keys.hi, ALL_VALID};
     if (!*is_definitive)
@@ -111,7 +111,6 @@ static k2r_status refine(task *t, join *j, worker_state *w, const feature *f, in
 
 /* With no worker it stops at `share_height`, and leaves what is below for the workers. */
 static k2r_status descend(task *t, join *j, worker_state *w, subtree s, int share_height) {
-    const layer *l = j->overlay->layer;
     if (!w && s.node.height == share_height) {
         put_bytes(&j->shares, &s, sizeof s);
         return buffer_status(t, &j->shares);
@@ -122,8 +121,8 @@ static k2r_status descend(task *t, join *j, worker_state *w, subtree s, int shar
         return K2R_OK;
     SCOPED_BLOCK feature_block *block = NULL;
     layer_node children[FANOUT];
-    int count = 0;
-    TRY(s.node.height ? layer_children(t, l, s.node, children, &count) : layer_block(t, l, s.node, &block));
+    int count;
+    TRY(layer_below(t, j->overlay->layer, s.node, children, &count, &block));
     for (int i = 0; i < count; i++)
         TRY(descend(t, j, w, (subtree){children[i], s.is_definitive}, share_height));
     for (int i = 0; block && i < block->count; i++)

@@ -90,15 +90,6 @@ static k2r_status load_branches(task *t, const layer *l, layer_node parent, cons
                : K2R_OK;
 }
 
-k2r_status layer_children(task *t, const layer *l, layer_node parent, layer_node children[FANOUT], int *count) {
-    const branch *branches;
-    TRY(load_branches(t, l, parent, &branches));
-    *count = count_under(l, parent);
-    for (int i = 0; i < *count; i++)
-        children[i] = (layer_node){branches[i], parent.height - 1, parent.index * FANOUT + i};
-    return K2R_OK;
-}
-
 static bool geometry_is_possible(const geometry *g) {
     uint64_t points = 0;
     for (const geometry_part *p = g->parts; p < g->parts + g->part_count; points += p++->point_count) {
@@ -160,8 +151,21 @@ static k2r_status load_block(task *t, const layer *l, layer_node n, feature_bloc
     return K2R_OK;
 }
 
-k2r_status layer_block(task *t, const layer *l, layer_node leaf_node, feature_block **out) {
+static k2r_status layer_block(task *t, const layer *l, layer_node leaf_node, feature_block **out) {
     return load_block(t, l, leaf_node, out) ? blame(t, l, "block of features", leaf_node.index) : K2R_OK;
+}
+
+k2r_status layer_below(task *t, const layer *l, layer_node n, layer_node children[FANOUT], int *count,
+                       feature_block **block) {
+    *count = 0;
+    if (!n.height)
+        return layer_block(t, l, n, block);
+    const branch *branches;
+    TRY(load_branches(t, l, n, &branches));
+    *count = count_under(l, n);
+    for (int i = 0; i < *count; i++)
+        children[i] = (layer_node){branches[i], n.height - 1, n.index * FANOUT + i};
+    return K2R_OK;
 }
 
 k2r_status layer_feature_at(task *t, const layer *l, int64_t position, feature_block **block, const feature **out) {
@@ -209,10 +213,10 @@ k2r_status layer_find(task *t, const layer *l, int64_t fid, feature_block **bloc
 static k2r_status verify_node(task *t, const layer *l, layer_node n) {
     envelope below = NO_ENVELOPE;
     layer_node children[FANOUT];
-    int count = 0;
+    int count;
     SCOPED_BLOCK feature_block *block = NULL;
     TRY(task_check(t));
-    TRY(n.height ? layer_children(t, l, n, children, &count) : layer_block(t, l, n, &block));
+    TRY(layer_below(t, l, n, children, &count, &block));
     for (int i = 0; i < count; i++) {
         TRY(verify_node(t, l, children[i]));
         below = envelope_union(below, children[i].branch.envelope);

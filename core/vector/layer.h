@@ -117,7 +117,6 @@ typedef struct {
 static inline layer_node layer_root(const layer *l) {
     return (layer_node){l->root, l->height, 0};
 }
-k2r_status layer_children(task *t, const layer *l, layer_node parent, layer_node children[FANOUT], int *count);
 
 /* The feature at position p is features[p % FANOUT] of block p / FANOUT. */
 typedef struct {
@@ -132,8 +131,11 @@ static inline void block_release(feature_block **b) {
 }
 #define SCOPED_BLOCK SCOPED(block_release)
 
+/* What is under a node: `*count` children or, at height 0, none and a reference to a block. */
+k2r_status layer_below(task *t, const layer *l, layer_node n, layer_node children[FANOUT], int *count,
+                       feature_block **block);
+
 /* Each gives the caller a reference to a block. */
-k2r_status layer_block(task *t, const layer *l, layer_node leaf_node, feature_block **out);
 k2r_status layer_feature_at(task *t, const layer *l, int64_t position, feature_block **block, const feature **out);
 /* The `rank`th feature in order of id. */
 k2r_status layer_feature_ranked(task *t, const layer *l, int64_t rank, feature_block **block, const feature **out);

@@ -167,8 +167,8 @@ static k2r_status find_any_within_reach(task *t, const overlay *o, layer_node n,
         return K2R_OK;
     SCOPED_BLOCK feature_block *block = NULL;
     layer_node children[FANOUT];
-    int count = 0;
-    TRY(n.height ? layer_children(t, o->layer, n, children, &count) : layer_block(t, o->layer, n, &block));
+    int count;
+    TRY(layer_below(t, o->layer, n, children, &count, &block));
     for (int i = 0; i < count && !*found; i++)
         TRY(find_any_within_reach(t, o, children[i], found));
     for (int i = 0; block && i < block->count; i++)

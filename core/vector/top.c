@@ -122,9 +122,8 @@ static k2r_status expand(task *t, void *context, int64_t index, int worker) {
         return score_exactly(t, r, e);
     layer_node n = e->from.node, children[FANOUT];
     SCOPED_BLOCK feature_block *block = NULL;
-    int count = 0;
-    TRY(n.height ? layer_children(t, r->overlay->layer, n, children, &count)
-                 : layer_block(t, r->overlay->layer, n, &block));
+    int count;
+    TRY(layer_below(t, r->overlay->layer, n, children, &count, &block));
     for (int i = 0; i < count; i++)
         TRY(consider(t, r, e, children[i].branch.envelope, (candidate){.stage = WAITING_NODE, .node = children[i]}));
     for (int i = 0; block && i < block->count; i++)
