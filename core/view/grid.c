@@ -40,6 +40,11 @@ k2r_status grid_offset(task *t, const raster *a, const raster *b, int64_t *x, in
     return K2R_OK;
 }
 
+bool same_steps(const raster *a, const raster *b) {
+    return a->steps == b->steps && !a->times == !b->times &&
+           (!a->times || memcmp(a->times, b->times, a->steps * sizeof(instant)) == 0);
+}
+
 static k2r_status pair_planes(task *t, raster *shape, const raster *r) {
     if (r->bands > 1 && shape->bands > 1 && r->bands != shape->bands)
         return FAIL(t, K2R_INVALID, "%lld bands cannot be paired with %lld; pick one with @", (long long)shape->bands,
@@ -48,8 +53,7 @@ static k2r_status pair_planes(task *t, raster *shape, const raster *r) {
         shape->bands = r->bands, shape->band = r->band;
     if (!r->is_series)
         return K2R_OK;
-    if (shape->is_series && (r->steps != shape->steps || !r->times != !shape->times ||
-                             (r->times && memcmp(r->times, shape->times, r->steps * sizeof(instant)) != 0)))
+    if (shape->is_series && !same_steps(r, shape))
         return FAIL(t, K2R_INVALID,
                     "the series do not have the same times: one has %lld steps from %s, the other %lld from %s",
                     (long long)shape->steps, shape->times ? format_instant(*shape->times).text : "no time",
@@ -70,7 +74,8 @@ k2r_status views_overlap(task *t, view *const *views, int count, view_list *cut,
     shape->is_series = false;
     area common = raster_area(first);
     for (int i = 0; i < count; i++) {
-        const raster *r = &views[ *culprit = i]->raster;
+        const raster *r = &views[i]->raster;
+        *culprit = i;
         places[i] = raster_area(r);
         if (i)
             TRY(grid_offset(t, first, r, &places[i].x, &places[i].y));

@@ -78,9 +78,7 @@ static const view_class MOSAIC = {read_mosaic, NULL, explain_mosaic, .copy_tile 
 static k2r_status place_part(task *t, const raster *first, const raster *r, area *place) {
     *place = raster_area(r);
     TRY(grid_offset(t, first, r, &place->x, &place->y));
-    bool same_times = r->steps == first->steps && !r->times == !first->times &&
-                      (!r->times || memcmp(r->times, first->times, r->steps * sizeof(instant)) == 0);
-    return same_times ? K2R_OK : FAIL(t, K2R_INVALID, "they do not have the same steps");
+    return same_steps(first, r) ? K2R_OK : FAIL(t, K2R_INVALID, "they do not have the same steps");
 }
 
 k2r_status view_mosaic(task *t, part_list parts, view **out) {
