@@ -79,12 +79,20 @@ static void chunk_release(chunk **c) {
     cache_release(take(c));
 }
 
+/* A content that is laid out has no chunks of its own, so it is streamed in equal ones. */
+static k2r_status read_as_chunk(task *t, content *c, int64_t index, buffer *out) {
+    uint64_t offset = (uint64_t)index * STREAM_BYTES;
+    uint8_t *room = buffer_extend(out, MIN(STREAM_BYTES, c->size - offset));
+    return room ? c->class->read(t, c, offset, out->size, room) : FAIL_MEMORY(t);
+}
+
+/* The caller releases the chunk even on failure. */
 static k2r_status make_chunk(task *t, content *c, int64_t index, chunk **out) {
     *out = malloc(sizeof **out);
     if (!*out)
         return FAIL_MEMORY(t);
     **out = (chunk){.item = {.key = {c->cache_owner, index}, .references = 1, .destroy = destroy_chunk}};
-    TRY(c->class->produce(t, c, index, &(*out)->bytes));
+    TRY((c->class->produce ? c->class->produce : read_as_chunk)(t, c, index, &(*out)->bytes));
     TRY(task_check(t));
     (*out)->item.bytes = sizeof **out + (*out)->bytes.capacity;
     return buffer_status(t, &(*out)->bytes);
@@ -206,16 +214,7 @@ void content_rest(content *c) {
 static k2r_status stream_chunk(task *t, void *context, int64_t index, int worker) {
     (void)worker;
     chunk_run *run = context;
-    content *c = run->content;
-    if (c->class->produce)
-        return make_chunk(t, c, run->first + index, &run->chunks[index]);
-    uint64_t offset = (uint64_t)(run->first + index) * STREAM_BYTES;
-    chunk *made = run->chunks[index] = malloc(sizeof *made);
-    if (!made)
-        return FAIL_MEMORY(t);
-    *made = (chunk){.item = {.references = 1, .destroy = destroy_chunk}};
-    uint8_t *room = buffer_extend(&made->bytes, MIN(STREAM_BYTES, c->size - offset));
-    return room ? c->class->read(t, c, offset, made->bytes.size, room) : FAIL_MEMORY(t);
+    return make_chunk(t, run->content, run->first + index, &run->chunks[index]);
 }
 
 k2r_status content_stream(task *t, content *c, byte_sink sink, void *context) {

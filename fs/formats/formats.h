@@ -23,11 +23,12 @@ k2r_status write_min(task *t, view *v, buffer *out);
 k2r_status write_max(task *t, view *v, buffer *out);
 k2r_status write_count(task *t, view *v, buffer *out);
 
-/* The weak or the strong check. */
+/* Whether any valid cell is in the range; or, if `strong`, whether all are. */
 k2r_status check_content(task *t, view *v, value_range range, bool strong, content **out);
 /* One cell through every band and step. */
 k2r_status cell_content(task *t, view *v, int64_t column, int64_t row, content **out);
 
+/* Refuses several steps or bands, in the name of `what`. */
 k2r_status need_one_plane(task *t, const raster *r, const char *what);
 
 /* Where an overview's cells lie along one axis: on those that the store keeps overviews of. */

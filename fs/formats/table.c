@@ -1,10 +1,5 @@
 #include "formats/table.h"
 
-void columns_free(columns *c) {
-    buffer_free(&c->names);
-    buffer_free(&c->types);
-}
-
 void columns_add(columns *c, const char *names, const char *types) {
     put_format(&c->names, "%s%s", c->names.size ? "," : "", names);
     for (; *types; types++) {
@@ -86,7 +81,8 @@ void put_csv_text(buffer *out, const char *text) {
 }
 
 void table_destroy(content *c) {
-    columns_free(&((table *)c)->columns);
+    buffer_free(&((table *)c)->columns.names);
+    buffer_free(&((table *)c)->columns.types);
 }
 
 void put_table_header(const content *c, int64_t chunk, buffer *out) {

@@ -9,8 +9,6 @@ typedef struct {
     buffer names, types;
 } columns;
 
-void columns_free(columns *c);
-
 /* `types` is a letter for each name: I for whole numbers, R for real ones, S for text, X and Y for coordinates. */
 void columns_add(columns *c, const char *names, const char *types);
 /* t and time on a series, then band on several bands. */
