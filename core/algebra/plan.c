@@ -330,7 +330,7 @@ static k2r_status the_one_series(task *t, void *series, const char *name, view *
     return K2R_OK;
 }
 
-k2r_status view_reduced(task *t, view *series, const char *statistic_name, view **out) {
+k2r_status view_reduce_by_name(task *t, view *series, const char *statistic_name, view **out) {
     for (statistic what = 0; what < STATISTIC_COUNT; what++) {
         if (!same_text(statistic_name, statistic_names[what]))
             continue;

@@ -191,8 +191,10 @@ static int mount_directory(const options *o, int threads, struct fuse_args *argu
     SCOPED_TASK task t = task_begin(threads);
     SCOPED_TREE tree stores = NO_TREE;
     char directory[PATH_MAX], mountpoint[PATH_MAX];
-    if (tree_open(&t, o->directory, &stores) != K2R_OK || !realpath(o->directory, directory))
+    if (tree_open(&t, o->directory, &stores) != K2R_OK)
         return complain(1, "%s", t.error.message);
+    if (!realpath(o->directory, directory))
+        return complain(1, "cannot find the full path of %s: %s", o->directory, strerror(errno));
     if (check_mountpoint(o->mountpoint) || (o->is_shared && check_public(directory)))
         return 1;
     if (is_descriptor_path(o->mountpoint) || !realpath(o->mountpoint, mountpoint))

@@ -24,12 +24,12 @@ void tree_log(tree *tr, const char *path, const task *t, bool is_warning) {
     put_format(&line, "%s ", stamp);
     put_printable(&line, path);
     put_text(&line, is_warning ? ": warning: " : ": ");
-    if (is_warning)
+    if (is_warning) {
         put_printable(&line, t->warning);
-    if (is_warning)
         put_char(&line, '\n');
-    else
+    } else {
         put_error(&line, t, "    ");
+    }
     if (line.failed)
         return;
 

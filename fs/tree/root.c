@@ -72,33 +72,39 @@ static k2r_status list_store(task *t, tree *tr, const char *name, listing *raste
     return K2R_OK;
 }
 
+/* False if the listings that are kept are of other files. */
+static bool copy_kept_listing(tree *tr, uint64_t identity, bool layers, listing *out) {
+    pthread_mutex_lock(&tr->lock);
+    bool is_current = tr->stores.identity == identity;
+    const listing *kept = layers ? &tr->stores.layers : &tr->stores.rasters;
+    if (is_current)
+        put_bytes(out, kept->data, kept->size);
+    pthread_mutex_unlock(&tr->lock);
+    return is_current;
+}
+
 /* GDAL lists a file's directory at nearly every open, so the listing is kept for as long as no file changes. */
 k2r_status list_stores(task *t, tree *tr, bool layers, listing *out) {
     SCOPED_BUFFER buffer names = {0};
-    SCOPED_BUFFER listing new_rasters = {0};
-    SCOPED_BUFFER listing new_layers = {0};
     uint64_t identity = 1;
     TRY(catalog_names(t, &tr->catalog, &names, &identity));
-    for (bool is_listed = false;; is_listed = true) {
-        pthread_mutex_lock(&tr->lock);
-        if (is_listed) {
-            tr->stores.identity = identity;
-            buffer_swap(&tr->stores.rasters, &new_rasters);
-            buffer_swap(&tr->stores.layers, &new_layers);
-        }
-        const listing *kept = tr->stores.identity != identity ? NULL
-                              : layers                        ? &tr->stores.layers
-                                                              : &tr->stores.rasters;
-        if (kept)
-            put_bytes(out, kept->data, kept->size);
-        pthread_mutex_unlock(&tr->lock);
-        if (kept)
-            return buffer_status(t, out);
-        FOR_EACH_NAME (name, &names)
-            TRY(list_store(t, tr, name, &new_rasters, &new_layers));
-        if (new_rasters.failed || new_layers.failed)
-            return FAIL_MEMORY(t);
-    }
+    if (copy_kept_listing(tr, identity, layers, out))
+        return buffer_status(t, out);
+
+    SCOPED_BUFFER listing new_rasters = {0};
+    SCOPED_BUFFER listing new_layers = {0};
+    FOR_EACH_NAME (name, &names)
+        TRY(list_store(t, tr, name, &new_rasters, &new_layers));
+    if (new_rasters.failed || new_layers.failed)
+        return FAIL_MEMORY(t);
+    const listing *wanted = layers ? &new_layers : &new_rasters;
+    put_bytes(out, wanted->data, wanted->size);
+    pthread_mutex_lock(&tr->lock);
+    tr->stores.identity = identity;
+    buffer_swap(&tr->stores.rasters, &new_rasters);
+    buffer_swap(&tr->stores.layers, &new_layers);
+    pthread_mutex_unlock(&tr->lock);
+    return buffer_status(t, out);
 }
 
 static k2r_status lookup_raster(task *t, node *directory, const char *name, node **out) {

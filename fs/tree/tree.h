@@ -44,7 +44,7 @@ typedef struct node {
     content *content;                        /* NULL for a directory */
     uint64_t identity;                       /* the same path with the same identity has the same bytes */
     time_t modified;
-    bool is_view;     /* it is its view, as a directory or in some format */
+    bool is_view;     /* it is its view, as a directory, a .tif or a .npy */
     bool is_volatile; /* it may differ at the very next lookup */
 
     /* What the path has named so far; any may be NULL. */

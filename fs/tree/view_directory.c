@@ -44,9 +44,13 @@ k2r_status view_node(task *t, const node *directory, const char *name, view_step
     if (status == K2R_NOT_FOUND && format && make == named_raster) {
         SCOPED_TASK task quiet = task_begin(1);
         quiet.is_probing = true;
-        if ((status = make(&quiet, directory, name, &v) ? status : K2R_OK) == K2R_OK)
-            format = NULL, split_suffix(name, "", &text);
+        if (make(&quiet, directory, name, &v) == K2R_OK) {
+            status = K2R_OK;
+            format = NULL;
+            split_suffix(name, "", &text);
+        }
     }
+    /* What made the text malformed may be just a suffix that is not a format's. */
     const char *dot = strrchr(text.text, '.');
     if (status == K2R_INVALID && dot && is_letter(dot[1]) && !strpbrk(dot, "0123456789+-*)}]"))
         return no_such_file(t, name, "the formats are .tif, .npy, .asc, .csv and .png");
@@ -87,7 +91,7 @@ static k2r_status make_time(task *t, const node *directory, const char *text, vi
     return view_time(t, directory->view, text, out);
 }
 static k2r_status make_reduced(task *t, const node *directory, const char *text, view **out) {
-    return view_reduced(t, directory->view, text, out);
+    return view_reduce_by_name(t, directory->view, text, out);
 }
 
 #define STEP_LOOKUP(lookup, make)                                                                                      \
