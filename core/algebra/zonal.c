@@ -37,8 +37,8 @@ static double zone_result(const zone *found, statistic what) {
     const tally *s = &found->tally;
     if (what == STAT_COUNT || !s->count)
         return what == STAT_COUNT ? s->count : NAN;
-    return what == STAT_MIN    ? s->min
-           : what == STAT_MAX  ? s->max
+    return what == STAT_MIN    ? (double)s->min
+           : what == STAT_MAX  ? (double)s->max
            : what == STAT_SUM  ? (double)s->sum
            : what == STAT_MEAN ? tally_mean(s)
                                : tally_stddev(s);

@@ -107,6 +107,7 @@ void set_system_error(task *t, const char *format, ...) {
     compose(t, strerror_r(cause, text, sizeof text), format, values);
     va_end(values);
     t->place.excerpt[0] = 0;
+    t->cause = cause;
     t->error.status = cause == ENOENT ? K2R_NOT_FOUND : cause == ENOMEM ? K2R_NO_MEMORY : K2R_SYSTEM;
 }
 

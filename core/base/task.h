@@ -1,6 +1,7 @@
 /* A task is one thread's piece of work: where its error goes, how it is interrupted, and how far it may fan out. */
 #pragma once
 
+#include <errno.h>
 #include <pthread.h>
 
 #include "base/cache.h"
@@ -15,6 +16,7 @@ typedef struct task {
         char excerpt[160]; /* of the expression that the error is in, or "" */
         int column;        /* in characters from 0 */
     } place;
+    int cause;                 /* errno, if the error is the system's */
     k2r_status put_off;        /* a failure in something that has no status of its own; task_check reports it */
     bool is_probing;           /* nobody will read its error, so none is worth work */
     char warning[400];         /* about an answer that is right but probably not what was meant; or "" */
@@ -69,6 +71,12 @@ void set_error(task *t, k2r_status status, const char *format, ...) PRINTF_LIKE(
 void set_system_error(task *t, const char *format, ...) PRINTF_LIKE(2, 3);
 /* Puts "CONTEXT: " before the current message. */
 void prefix_error(task *t, const char *format, ...) PRINTF_LIKE(2, 3);
+
+/* Whether the task failed for a reason that says nothing about what it was asked. */
+static inline bool failure_will_pass(const task *t) {
+    return t->error.status == K2R_NO_MEMORY || t->error.status == K2R_INTERRUPTED ||
+           (t->error.status == K2R_SYSTEM && (t->cause == EMFILE || t->cause == ENFILE));
+}
 
 static inline k2r_status failure_of(const task *t) {
     return t->error.status ? t->error.status : K2R_SYSTEM;

@@ -78,8 +78,12 @@ static k2r_status window_statistics(task *t, view *v, const k2r_window *w, k2r_s
     summary s;
     TRY(view_summarise(t, v, (plane){w->step, w->band}, (area){w->x, w->y, w->width, w->height, 0}, &s));
     tally all = tally_scaled(tally_of_summary(v->raster.type, &s), band_scaling(&v->raster.band[w->band]));
-    *stats = (k2r_stats){s.count,         s.count ? all.min : NAN, s.count ? all.max : NAN,
-                         (double)all.sum, tally_mean(&all),        tally_stddev(&all)};
+    *stats = (k2r_stats){s.count,
+                         s.count ? (double)all.min : NAN,
+                         s.count ? (double)all.max : NAN,
+                         (double)all.sum,
+                         tally_mean(&all),
+                         tally_stddev(&all)};
     return K2R_OK;
 }
 

@@ -39,8 +39,7 @@ static void tally_run(cover_visitor *self, span where, cells run) {
     } else if (count < LONG_RUN) {
         for (size_t i = 0; i < count; i++)
             if (run.valid[i])
-                running_add(&sums->loose, key_value(run.type, key_load(run.type, run.values, (int64_t)i)),
-                            where.weight);
+                running_add(&sums->loose, run.type, key_load(run.type, run.values, i), where.weight);
     } else {
         summary s = kernels()->summarise(run, (int64_t)count);
         tally part = tally_of_summary(run.type, &s);
@@ -67,7 +66,7 @@ static k2r_status tally_tile_row(task *t, void *context, int64_t index, int work
     TRY(coverage_walk(t, rows->coverage, (area){0, rows->top + index * TILE_SIDE, MOST_SIDE, TILE_SIDE, 0}, rows->view,
                       rows->plane, &sums.visitor));
     tally_gathered(&sums);
-    tally loose = running_result(&sums.loose), *result = &rows->results[index];
+    tally loose = running_result(sums.type, &sums.loose), *result = &rows->results[index];
     *result = tally_of_summary(sums.type, &sums.whole);
     tally_add(result, &sums.weighted);
     tally_add(result, &loose);

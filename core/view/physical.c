@@ -68,24 +68,29 @@ void tally_add(tally *total, const tally *part) {
     total->count = count;
 }
 
+static long double stored_value(k2r_type type, int64_t key) {
+    return exact_value((value_kind){type, UNSCALED}, key);
+}
+
 tally tally_of_summary(k2r_type type, const summary *s) {
-    return s->count ? (tally){summary_sum(type, s), (double)s->count, key_value(type, s->lo), key_value(type, s->hi),
-                              s->squares}
-                    : (tally){0};
+    if (!s->count)
+        return (tally){0};
+    return (tally){summary_sum(type, s), stored_value(type, s->lo), stored_value(type, s->hi), (double)s->count,
+                   s->squares};
 }
 
 tally tally_scaled(tally stored, scaling s) {
     if (scaling_is_none(s) || !stored.count)
         return stored;
-    double a = scaled(s, stored.min), b = scaled(s, stored.max), factor = s.multiplier / s.divisor;
-    return (tally){(stored.sum * s.multiplier + (long double)s.addend * stored.count) / s.divisor, stored.count,
-                   MIN(a, b), MAX(a, b), stored.squares * factor * factor};
+    double a = scaled(s, (double)stored.min), b = scaled(s, (double)stored.max), factor = s.multiplier / s.divisor;
+    return (tally){(stored.sum * s.multiplier + (long double)s.addend * stored.count) / s.divisor, MIN(a, b), MAX(a, b),
+                   stored.count, stored.squares * factor * factor};
 }
 
-tally running_result(const running_tally *r) {
+tally running_result(k2r_type type, const running_tally *r) {
     if (!r->count)
         return (tally){0};
     double spread = r->squares - r->deviations * r->deviations / r->count;
-    return (tally){(long double)r->first * r->count + r->deviations, r->count, r->min, r->max,
-                   r->min == r->max || spread < 0 ? 0 : spread};
+    return (tally){(long double)r->first * r->count + r->deviations, stored_value(type, r->lo),
+                   stored_value(type, r->hi), r->count, r->lo == r->hi || spread < 0 ? 0 : spread};
 }

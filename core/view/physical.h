@@ -51,8 +51,8 @@ key_range keys_in_range(value_kind kind, value_range range);
 
 /* Statistics of physical values, whose cells may have weights. All zero when there are none. */
 typedef struct {
-    long double sum;
-    double count, min, max;
+    long double sum, min, max; /* wide enough for any 64-bit integer */
+    double count;
     double squares; /* the weighted sum of squared deviations from the mean */
 } tally;
 
@@ -60,7 +60,7 @@ void tally_add(tally *total, const tally *part);
 tally tally_of_summary(k2r_type type, const summary *s); /* in stored units */
 tally tally_scaled(tally stored, scaling s);
 static inline double tally_mean(const tally *t) {
-    return !t->count ? NAN : t->min == t->max ? t->min : (double)(t->sum / t->count);
+    return !t->count ? NAN : t->min == t->max ? (double)t->min : (double)(t->sum / t->count);
 }
 static inline double tally_stddev(const tally *t) {
     return t->count ? sqrt(t->squares / t->count) : NAN;
@@ -69,20 +69,22 @@ static inline double tally_stddev(const tally *t) {
 /* Gathers a tally cell by cell. Deviations are taken from the first value, so large values lose nothing. Starts
  * zeroed. */
 typedef struct {
-    double count, first, min, max, deviations, squares;
+    double count, first, deviations, squares;
+    int64_t lo, hi; /* keys */
 } running_tally;
 
-ALWAYS_INLINE void running_add(running_tally *r, double value, double weight) {
+ALWAYS_INLINE void running_add(running_tally *r, k2r_type type, int64_t key, double weight) {
+    double value = key_value(type, key);
     if (!r->count) {
-        r->min = r->max = value;
+        r->lo = r->hi = key;
         r->first = isfinite(value) ? value : 0;
     }
     double deviation = value - r->first;
     r->count += weight;
     r->deviations += weight * deviation;
     r->squares += weight * deviation * deviation;
-    r->min = MIN(r->min, value);
-    r->max = MAX(r->max, value);
+    r->lo = MIN(r->lo, key);
+    r->hi = MAX(r->hi, key);
 }
 
-tally running_result(const running_tally *r);
+tally running_result(k2r_type type, const running_tally *r); /* in stored units */

@@ -84,12 +84,8 @@ static k2r_status tally_tile(task *t, walker *w, area a, void *result) {
     tile_zones *found = result;
     SCOPED_CELLS cells zones = {0};
     SCOPED_CELLS cells stored = {0};
-    SCOPED_MEMORY double *values = malloc(a.w * a.h * sizeof *values);
-    if (!values)
-        return FAIL_MEMORY(t);
     TRY(view_load(t, w->view, w->plane, a, &zones));
     TRY(view_load(t, z->values, z->values_plane, a, &stored));
-    kernels()->to_physical(stored, a.w * a.h, UNSCALED, values);
     running_tally *current = NULL;
     for (int64_t i = 0, last = 0; i < a.w * a.h; i++) {
         if (!zones.valid[i])
@@ -99,7 +95,7 @@ static k2r_status tally_tile(task *t, walker *w, area a, void *result) {
             !(current = record_for(&found->index, zone_key(zones.type, last = key), &found->tallies, sizeof *current)))
             return FAIL_MEMORY(t);
         if (stored.valid[i])
-            running_add(current, values[i], 1);
+            running_add(current, stored.type, key_load(stored.type, stored.values, i), 1);
     }
     return K2R_OK;
 }
@@ -107,8 +103,9 @@ static k2r_status tally_tile(task *t, walker *w, area a, void *result) {
 static k2r_status collect_tile(task *t, walker *w, void *result) {
     const tile_zones *found = result;
     for (size_t i = 0; i < found->index.count; i++)
-        TRY(add_to_zone(t, (zoning *)w, key_at(&found->index, i),
-                        running_result((const running_tally *)found->tallies.data + i)));
+        TRY(add_to_zone(
+            t, (zoning *)w, key_at(&found->index, i),
+            running_result(((zoning *)w)->values->raster.type, (const running_tally *)found->tallies.data + i)));
     return K2R_OK;
 }
 

@@ -63,7 +63,6 @@ void describe_view(const view *v, const char *name, json_object *o) {
 typedef struct {
     tally tally;
     number_text min, max;
-    long double least, greatest;
     int128 whole_sum;
     bool sum_is_whole;
     uint64_t count, cell_count;
@@ -76,8 +75,6 @@ static band_statistics statistics_of(const raster *r, int64_t band, const summar
     return (band_statistics){tally_scaled(tally_of_summary(r->type, s), kind.scaling),
                              format_cell(kind, lo),
                              format_cell(kind, hi),
-                             exact_value(kind, lo),
-                             exact_value(kind, hi),
                              whole ? key_integer(r->type, s->lo) * (int128)s->count + (int128)s->excess : 0,
                              whole,
                              s->count,
@@ -85,10 +82,10 @@ static band_statistics statistics_of(const raster *r, int64_t band, const summar
 }
 
 static void add_statistics(band_statistics *all, const band_statistics *band) {
-    if (band->count && (!all->count || band->least < all->least))
-        all->least = band->least, all->min = band->min;
-    if (band->count && (!all->count || band->greatest > all->greatest))
-        all->greatest = band->greatest, all->max = band->max;
+    if (band->count && (!all->count || band->tally.min < all->tally.min))
+        all->min = band->min;
+    if (band->count && (!all->count || band->tally.max > all->tally.max))
+        all->max = band->max;
     tally_add(&all->tally, &band->tally);
     all->whole_sum += band->whole_sum;
     all->sum_is_whole &= band->sum_is_whole;

@@ -40,11 +40,11 @@ void columns_add_statistics(columns *c, const raster *r, bool weighted) {
     columns_add(c, "sum,mean,stddev", "RRR");
 }
 
-number_text format_value(value_kind kind, double value) {
-    if (kind_is_integer(kind) && fabs(value) <= 0x1p64)
+number_text format_value(value_kind kind, long double value) {
+    if (kind_is_integer(kind) && fabsl(value) <= 0x1p64L)
         return format_integer((int128)value);
     return kind.type == K2R_FLOAT32 && scaling_is_none(kind.scaling) ? format_float((float)value)
-                                                                     : format_double(value);
+                                                                     : format_double((double)value);
 }
 
 void put_statistics(buffer *out, value_kind kind, const tally *s) {

@@ -21,7 +21,7 @@ void columns_add_statistics(columns *c, const raster *r, bool weighted);
 /* count,min,max,sum,mean,stddev. With no cells, all but the count are empty. */
 void put_statistics(buffer *out, value_kind kind, const tally *s);
 /* A physical value of a cell that is no longer at hand. */
-number_text format_value(value_kind kind, double value);
+number_text format_value(value_kind kind, long double value);
 
 /* Quotes as needed, and keeps a spreadsheet from running the text as a formula. */
 void put_csv_text(buffer *out, const char *text);

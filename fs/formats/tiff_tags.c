@@ -100,7 +100,7 @@ static void put_statistics(task *t, view *v, plane p, int64_t sample, buffer *xm
         return;
     static const char *const names[] = {"STATISTICS_MINIMUM", "STATISTICS_MAXIMUM", "STATISTICS_MEAN",
                                         "STATISTICS_STDDEV", "STATISTICS_VALID_PERCENT"};
-    const double values[] = {all.min, all.max, tally_mean(&all), tally_stddev(&all),
+    const double values[] = {(double)all.min, (double)all.max, tally_mean(&all), tally_stddev(&all),
                              100 * all.count / (double)(r->width * r->height)};
     for (size_t i = 0; i < COUNT_OF(names); i++)
         put_item(xml, sample, names[i], NULL, format_double(values[i]).text);

@@ -147,25 +147,29 @@ static void *prune(void *argument) {
     return end_thread(p);
 }
 
+typedef struct {
+    uint64_t requests;
+    double renewed_at; /* when memory was last given back */
+} last_tick;
+
 /* Returns how long the main thread may sleep. */
-static int tick(pool *p, uint64_t *requests_before) {
+static int tick(pool *p, last_tick *last) {
     bool too_many = inodes_are_too_many();
     pthread_mutex_lock(&p->lock);
-    bool is_quiet = p->requests == *requests_before;
-    *requests_before = p->requests;
+    bool is_quiet = p->requests == last->requests;
+    last->requests = p->requests;
     if (is_quiet && !p->watching)
         recruit(p);
     if (too_many && !p->is_pruning)
         p->is_pruning = start_thread(p, prune);
     bool is_ticking = p->is_ticking = !is_quiet || !p->watching, is_busy = p->busy;
     pthread_mutex_unlock(&p->lock);
-    bool keeps_nodes = inodes_expire();
-    if (is_ticking)
-        return TICK_MILLISECONDS;
-    if (keeps_nodes || is_busy)
-        return EXPIRY_MILLISECONDS;
-    heap_renew(READY_BYTES);
-    return -1;
+    bool is_idle = !inodes_expire() && !is_ticking && !is_busy;
+    if (is_idle || (!is_busy && seconds_now() - last->renewed_at >= EXPIRY_MILLISECONDS / 1e3)) {
+        heap_renew(READY_BYTES);
+        last->renewed_at = seconds_now();
+    }
+    return is_idle ? -1 : is_ticking ? TICK_MILLISECONDS : EXPIRY_MILLISECONDS;
 }
 
 static sigset_t stopping_signals(void) {
@@ -218,11 +222,11 @@ bool workers_run(filesystem *fs) {
     if (signalled < 0 || stop < 0 || alarm < 0 || fcntl(p.device, F_SETFL, O_NONBLOCK) != 0)
         return false;
     heap_renew(READY_BYTES); /* before the mount answers, so that its first query does not wait for this */
-    uint64_t requests_before = 0;
+    last_tick last = {.renewed_at = seconds_now()};
     struct pollfd events[] = {{signalled, POLLIN, 0}, {alarm, POLLIN, 0}};
     while (!fs->is_stopping && !events[0].revents) {
         eventfd_t count;
-        if (poll(events, COUNT_OF(events), tick(&p, &requests_before)) > 0 && events[1].revents)
+        if (poll(events, COUNT_OF(events), tick(&p, &last)) > 0 && events[1].revents)
             eventfd_read(alarm, &count);
     }
     wind_down(&p);

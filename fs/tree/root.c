@@ -59,14 +59,14 @@ static k2r_status list_store(task *t, tree *tr, const char *name, listing *raste
             list_name(rasters, false, name, ".tif");
         return K2R_OK;
     }
-    if (status == K2R_NO_MEMORY || status == K2R_INTERRUPTED)
+    if (failure_will_pass(t))
         return status;
     SCOPED_TASK task other = task_begin(1);
     other.is_probing = true;
     if (named_layer(&other, tr, name, &l) == K2R_OK)
         list_name(layers, true, name, "");
-    else if (other.error.status == K2R_NO_MEMORY)
-        return FAIL_MEMORY(t);
+    else if (failure_will_pass(&other))
+        return FAIL(t, other.error.status, "%s", other.error.message);
     else
         tree_log(tr, "r", other.error.status == K2R_DAMAGED ? &other : t, false);
     return K2R_OK;

@@ -1,4 +1,5 @@
 """The daemon's life: starting, a changing directory, damage, interrupts and who may read what."""
+import contextlib
 import ctypes
 import errno
 import io
@@ -241,3 +242,31 @@ def test_a_geotiff_past_4_gib_is_right_near_its_end(work):
         assert (m / "r/a.tif").stat().st_size > 2**32
         assert np.array_equal(gdal.Open(str(m / "r/a.tif")).ReadAsArray(23800, 23900, 200, 100), corner)
         assert IS_SANITISED or m.process_figure("VmHWM") < 64 << 10
+
+
+def test_a_shortage_of_descriptors_hides_no_store_for_good(work):
+    work.store("a", terrain(20, 20))
+    work.store("b", terrain(20, 20))
+    (work / "both.calc").write_text("a + b")
+    with work.mounted() as m:
+        os.stat(m / "r")
+        usual = resource.prlimit(m.daemon.pid, resource.RLIMIT_NOFILE)
+        in_use = {int(name) for name in os.listdir(f"/proc/{m.daemon.pid}/fd")}
+        first_free = min(set(range(100)) - in_use)
+        for spare in range(3):
+            resource.prlimit(m.daemon.pid, resource.RLIMIT_NOFILE, (first_free + spare, usual[1]))
+            with contextlib.suppress(OSError):
+                assert "both" in os.listdir(m / "r")
+        resource.prlimit(m.daemon.pid, resource.RLIMIT_NOFILE, usual)
+        assert "both" in os.listdir(m / "r")
+
+
+@pytest.mark.skipif(IS_SANITISED, reason="a sanitiser has its own allocator")
+def test_a_daemon_that_is_never_idle_gives_back_a_finished_querys_memory(work):
+    work.store("z", np.arange(1000 * 1000, dtype="i4").reshape(1000, 1000))
+    with work.mounted() as m:
+        assert os.path.getsize(m / "r/z/zonal/z.csv") > 10**7
+        allowed = m.counter("cache_bytes") // 1024 + (64 << 10)
+        assert m.process_figure("VmHWM") > allowed
+        rows = iter(range(1000))
+        wait_until(lambda: (m / f"r/z/cell/0_{next(rows)}").read_text() and m.process_figure("VmRSS") < allowed, 8)

@@ -314,3 +314,14 @@ def test_cat_streams_and_explain_explains(site):
     assert sum(int(line.split()[-1]) for line in plan.splitlines() if line.startswith("leaves")) == 94 * 69
     assert site.refuses("explain", "calc/dem+*2").endswith("    dem+*2\n        ^\n")
     assert "')'" in site.refuses("explain", "calc/(dem+1")
+
+
+@pytest.mark.parametrize("kind, base", [("i8", -(2**62)), ("u8", 2**63)])
+def test_tables_keep_every_digit_of_a_64_bit_extreme(work, kind, base):
+    cells = np.array([[base + 1, base + 5], [base + 7, base + 3]], kind)
+    work.series("wide", [cells, cells])
+    work.store("one", np.ones((2, 2), "u1"))
+    work.layer("most", ["POLYGON ((500001 3999999,500019 3999999,500019 3999981,500001 3999981,500001 3999999))"])
+    for table in ("series.csv", "zonal/one.csv", "zonal/most.csv", "zonal/most/center.csv"):
+        row = work.table(f"r/wide/{table}")[0]
+        assert (int(row["min"]), int(row["max"])) == (base + 1, base + 7), table
