@@ -1,6 +1,7 @@
 /* The public functions of k2r.h. */
 #include "catalog/catalog.h"
 #include "view/save.h"
+#include "view/slice.h"
 #include "view/statistics.h"
 #include "view/store_view.h"
 
@@ -49,23 +50,37 @@ static k2r_status check_window(task *t, const raster *r, const k2r_window *w) {
     return K2R_OK;
 }
 
+typedef struct {
+    view *window;
+    plane plane;
+    double *values;
+} reading;
+
+static k2r_status read_tile(task *t, void *context, int64_t index, int worker) {
+    (void)worker;
+    const reading *r = context;
+    const raster *shape = &r->window->raster;
+    plane p;
+    area a = view_tile(r->window, view_tile_at(r->window, r->plane, 0, 0) + index, &p);
+    SCOPED_CELLS cells c = {0};
+    TRY(view_load(t, r->window, p, a, &c));
+    scaling s = band_scaling(&shape->band[p.band]);
+    for (int64_t y = 0; y < a.h; y++)
+        kernels()->to_physical(cells_at(c, 0, y), a.w, s, r->values + (a.y + y) * shape->width + a.x);
+    return K2R_OK;
+}
+
 static k2r_status read_window(task *t, view *v, const k2r_window *w, double *values) {
     TRY(check_window(t, &v->raster, w));
     area a = {w->x, w->y, w->width, w->height, 0};
     plane p = {w->step, w->band};
     if (a.w * a.h <= TILE_CELLS)
         return view_read_physical(t, v, p, a, values);
-    scaling s = band_scaling(&v->raster.band[p.band]);
-    SCOPED_CELLS cells c = cells_allocate(v->raster.type, TILE_SIDE, TILE_SIDE);
-    if (!c.values)
-        return FAIL_MEMORY(t);
-    for (squares tiles = view_squares(v, a, TILE_SIDE); squares_next(&tiles);) {
-        area part = tiles.part;
-        TRY(view_read(t, v, p, part, c));
-        for (int64_t y = 0; y < part.h; y++)
-            kernels()->to_physical(cells_at(c, 0, y), part.w, s, values + (part.y - a.y + y) * a.w + part.x - a.x);
-    }
-    return K2R_OK;
+    SCOPED_VIEW view *window = NULL;
+    TRY(view_window(t, v, a, &window));
+    t->threads = t->most_threads = MIN(core_count(), MOST_THREADS); /* only now, as asking is a system call */
+    return parallel_for(t, view_tile_count(window) / raster_planes(&v->raster), read_tile,
+                        &(reading){window, p, values});
 }
 
 k2r_status k2r_read(k2r_view *v, const k2r_window *window, double *values, k2r_error *error) {

@@ -231,8 +231,26 @@ static void a_threshold_decodes_just_the_leaves_that_its_contour_crosses(void **
     assert_in_range(crossed, 50, 700);
 }
 
+static void the_public_read_gives_any_window_of_any_plane(void **state) {
+    (void)state;
+    raster shape = raster_plain(700, 600, K2R_INT16);
+    shape.steps = 2, shape.is_series = true;
+    SCOPED_VIEW view *array = random_array(shape, VALUES_TERRAIN, GAPS_COAST, 1);
+    SCOPED_VIEW view *stored = saved_copy(array, "public.k2r", (save_options){0});
+    SCOPED_MEMORY double *values = malloc(shape.width * shape.height * sizeof *values);
+    const k2r_window windows[] = {{0, 0, 700, 600, 0, 0}, {255, 13, 445, 500, 0, 1}, {699, 599, 1, 1, 0, 1}};
+    for (const k2r_window *w = windows; w < windows + COUNT_OF(windows); w++) {
+        assert_int_equal(k2r_read(stored, w, values, NULL), K2R_OK);
+        for (int64_t i = 0; i < w->width * w->height; i++) {
+            cells c = cells_at(array_plane(array, (plane){w->step, 0}), w->x + i % w->width, w->y + i / w->width);
+            assert_true(*c.valid ? values[i] == *(int16_t *)c.values : isnan(values[i]));
+        }
+    }
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {cmocka_unit_test(queries_match_a_scan_in_every_encoding),
+                                       cmocka_unit_test(the_public_read_gives_any_window_of_any_plane),
                                        cmocka_unit_test(pruning_and_kernels_change_no_result),
                                        cmocka_unit_test(a_threshold_decodes_just_the_leaves_that_its_contour_crosses)};
     return cmocka_run_group_tests(tests, support_begin, support_end);
