@@ -25,6 +25,6 @@ executable('k2r-bench', 'bench/algebra.c', 'bench/array.c', 'bench/features.c', 
 gdal = dependency('gdal', version: '>=3.5', required: get_option('gdal'), include_type: 'system')
 if gdal.found()
   shared_module('k2r-gdal', 'import/calendar.c', 'import/tiff_io.c', 'import/gdal/band_layout.c', 'import/gdal/csv.c',
-                'import/gdal/module.c', 'import/gdal/raster.c', 'import/gdal/vector.c',
+                'import/gdal/module.c', 'import/gdal/raster.c', 'import/gdal/text_copy.c', 'import/gdal/vector.c',
                 name_prefix: '', dependencies: [core, gdal, tiff, geotiff], install: true, install_dir: modules)
 endif

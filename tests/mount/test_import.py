@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from osgeo import gdal
 
-from support import K2R, UTM, assert_same_raster, crs_of, read_physical, terrain, write_raster
+from support import K2R, UTM, assert_same_raster, crs_of, read_physical, terrain, write_layer, write_raster
 
 TYPES = ["u1", "i1", "u2", "i2", "u4", "i4", "u8", "i8", "f4", "f8"]
 LAYOUTS = [
@@ -220,11 +220,44 @@ def test_progress_shows_on_a_terminal(work):
     assert b"100% a.k2r" in os.read(ours, 9999)
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
-def test_an_ascii_grid_as_editors_save_it(work, encoding):
-    header = "ncols 2\r\nnrows 2\r\nxllcorner 10\r\nyllcorner 46\r\ncellsize 1\r\nNODATA_value -9\r\n"
-    (work / "a.asc").write_text(header + "1.5 2\r\n-9 4\r\n", encoding)
+GRID = "ncols 2\r\nnrows 2\r\nxllcorner 10\r\nyllcorner 46\r\ncellsize 1\r\nNODATA_value -9\r\n1.5 2\r\n-9 4\r\n"
+
+
+@pytest.mark.parametrize("name, encoding", [("a.asc", "utf-8"), ("a.ASC", "utf-8-sig"), ("a.txt", "utf-16")])
+def test_an_ascii_grid_as_editors_save_it(work, name, encoding):
+    (work / name).write_text(GRID, encoding)
     (work / "a.prj").write_text(crs_of("EPSG:32611").ExportToWkt())
-    work.run("import", "a.asc", "-o", "a.k2r")
+    band = '<PAMRasterBand band="1"><Scale>0.5</Scale></PAMRasterBand>'
+    (work / f"{name}.aux.xml").write_text(f"<PAMDataset>{band}</PAMDataset>")
+    work.run("import", name, "-o", "a.k2r")
     assert work.array("r/a.npy").tolist() == [[1.5, 2], [-9, 4]]
-    assert [work.json("r/a/info.json")[key] for key in ("crs", "nodata")] == ["EPSG:32611", -9]
+    assert [work.json("r/a/info.json")[key] for key in ("crs", "nodata", "scale")] == ["EPSG:32611", -9, 0.5]
+
+
+def test_text_that_cannot_be_converted_is_refused_by_its_cause(work):
+    (work / "cut.asc").write_bytes(GRID.encode("utf-16")[:-1])
+    (work / "words.asc").write_text("not a grid", "utf-8-sig")
+    for name in ("long.asc", "long.csv"):
+        (work / name).write_text(GRID, "utf-8-sig")
+        os.truncate(work / name, 2**31 + 1)
+    causes = {"cut.asc": "UTF-16", "words.asc": "not recognise", "long.asc": "2 GiB", "long.csv": "2 GiB"}
+    for name, cause in causes.items():
+        assert cause in work.refuses("import", name, "-o", "a.k2r")
+
+
+def attributes_of(work, name, *columns):
+    work.store("ground", [[1.0]])
+    return [tuple(row[column] for column in columns) for row in work.table(f"r/ground/zonal/{name}.csv")]
+
+
+def test_a_table_has_the_crs_and_types_of_its_sidecars(work):
+    source = write_layer(work / "l.gpkg", ["POINT (500005 3999995)"], attributes=dict(code=["1.50"]))
+    options = ["GEOMETRY=AS_WKT", "CREATE_CSVT=YES"]
+    gdal.VectorTranslate(str(work / "l.csv"), str(source), layerCreationOptions=options)
+    (work / "degrees.csv").write_text("lon,lat\n-117,36\n")
+    shutil.copy(work / "l.prj", work / "degrees.prj")
+    (work / "bare.csv").write_text("x,y\n1,2\n")
+    work.run("import", "l.csv", "bare.csv", "degrees.csv", "-o", ".")
+    crs = [work.json(f"v/{name}/info.json")["crs"] for name in ("l", "bare", "degrees")]
+    assert crs == ["EPSG:32611", None, "EPSG:4326"]
+    assert attributes_of(work, "l", "code") == [("1.50",)]

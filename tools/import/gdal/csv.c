@@ -1,16 +1,12 @@
 /* GDAL parses CSV. This finds the header and the geometry's columns for it, and first makes plain UTF-8 of the file. */
-#include <fcntl.h>
 #include <stdio.h>
-#include <strings.h>
 
 #include "import/gdal/module.h"
 
 enum { MOST_LINES_BEFORE_HEADER = 20, LONGEST_NAME = 64 };
-#define MOST_CSV_BYTES ((size_t)2 << 30)
 
 bool is_csv_name(const char *path) {
-    const char *dot = strrchr(path, '.');
-    return dot && (strcasecmp(dot, ".csv") == 0 || strcasecmp(dot, ".tsv") == 0);
+    return has_extension(path, "csv") || has_extension(path, "tsv");
 }
 
 typedef enum { WKT, LONGITUDE, LATITUDE, X, Y, ROLE_COUNT } column_role;
@@ -92,11 +88,8 @@ static const char *copy_record(const char *at, const csv_header *h, buffer *out)
 }
 
 static k2r_status normalise(task *t, const char *path, csv_header *h, buffer *out) {
-    SCOPED_DESCRIPTOR int fd = open(path, O_RDONLY | O_CLOEXEC);
     SCOPED_BUFFER buffer text = {0};
-    if (fd < 0)
-        return FAIL_SYSTEM(t, "cannot open it");
-    TRY(read_text(t, fd, MOST_CSV_BYTES, &text));
+    TRY(read_text_input(t, path, &text));
     const char *at = buffer_text(&text);
     for (int skipped = 0;; skipped++) {
         size_t length = strcspn(at, "\n");
@@ -116,12 +109,9 @@ static k2r_status normalise(task *t, const char *path, csv_header *h, buffer *ou
 }
 
 k2r_status open_csv(task *t, const read_request *request, GDALDatasetH *out, bool *has_degrees) {
-    static const char memory_file[] = "/vsimem/k2r-table.csv";
     SCOPED_BUFFER buffer text = {0};
     csv_header h;
     TRY(normalise(t, request->path, &h, &text));
-    VSIUnlink(memory_file);
-    VSIFCloseL(VSIFileFromMemBuffer(memory_file, take(&text.data), text.size, true));
     *has_degrees = !h.columns[WKT] && h.columns[LONGITUDE] && h.columns[LATITUDE];
     char x[2 * LONGEST_NAME], y[2 * LONGEST_NAME];
     snprintf(x, sizeof x, h.columns[WKT] ? "GEOM_POSSIBLE_NAMES=%s" : "X_POSSIBLE_NAMES=%s",
@@ -137,7 +127,5 @@ k2r_status open_csv(task *t, const read_request *request, GDALDatasetH *out, boo
                                    h.columns[WKT] ? "KEEP_GEOM_COLUMNS=NO" : y,
                                    x,
                                    NULL};
-    *out =
-        GDALOpenEx(memory_file, GDAL_OF_VECTOR | GDAL_OF_VERBOSE_ERROR, (const char *[]){"CSV", NULL}, options, NULL);
-    return *out ? K2R_OK : FAIL_IN_GDAL(t, "GDAL cannot read it");
+    return open_text_copy(t, request->path, &text, GDAL_OF_VECTOR, options, out);
 }

@@ -42,6 +42,17 @@ void band_layout_free(band_layout *layout);
 k2r_status open_raster(task *t, const read_request *request, reader **out);
 k2r_status import_layer(task *t, const read_request *request, layer_writer *w, void (*progress)(double));
 
+/* As read_text, within the limit on what is copied for GDAL. */
+k2r_status read_text_input(task *t, const char *path, buffer *out);
+/* Takes over `text` and opens it in place of the file at `path`: as a grid for GDAL_OF_RASTER, or as CSV for
+ * GDAL_OF_VECTOR. */
+k2r_status open_text_copy(task *t, const char *path, buffer *text, unsigned kind, const char *const *options,
+                          GDALDatasetH *out);
+
+static inline bool has_extension(const char *path, const char *extension) {
+    return EQUAL(CPLGetExtension(path), extension);
+}
+
 bool is_csv_name(const char *path);
 /* Opens a table as people save it. `*has_degrees` says that its columns are called longitude and latitude. */
 k2r_status open_csv(task *t, const read_request *request, GDALDatasetH *out, bool *has_degrees);

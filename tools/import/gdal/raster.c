@@ -1,7 +1,6 @@
 /* Any raster that GDAL reads. */
 #include <fcntl.h>
 #include <stdio.h>
-#include <strings.h>
 
 #include "import/gdal/module.h"
 
@@ -14,27 +13,23 @@ typedef struct {
     int64_t last_step;
 } gdal_reader;
 
-/* GDAL does not recognise an ASCII grid that an editor saved with a byte-order mark, so it gets a plain copy. */
-static GDALDatasetH open_marked_grid(const char *path) {
-    static const char grid[] = "/vsimem/k2r-grid.asc", projection[] = "/vsimem/k2r-grid.prj";
-    SCOPED_TASK task t = task_begin(1);
+/* An ASCII grid that an editor saved with a byte-order mark, which GDAL does not recognise. */
+static bool is_marked_grid(const char *path) {
+    if (!has_extension(path, "asc") && !has_extension(path, "txt"))
+        return false;
     SCOPED_DESCRIPTOR int fd = open(path, O_RDONLY | O_CLOEXEC);
-    SCOPED_BUFFER buffer text = {0};
     uint8_t first;
-    if (pread(fd, &first, 1, 0) != 1 || first < 0xef || read_text(&t, fd, (size_t)2 << 30, &text) != K2R_OK)
-        return NULL;
-    VSIFCloseL(VSIFileFromMemBuffer(grid, take(&text.data), text.size, true));
-    if (CPLCopyFile(projection, CPLResetExtension(path, "prj")) != 0)
-        CPLCopyFile(projection, CPLResetExtension(path, "PRJ"));
-    GDALDatasetH dataset = GDALOpenEx(grid, GDAL_OF_RASTER | GDAL_OF_VERBOSE_ERROR, NULL, NULL, NULL);
-    VSIUnlink(grid); /* the dataset keeps it open */
-    VSIUnlink(projection);
-    return dataset;
+    return fd >= 0 && read(fd, &first, 1) == 1 && (first == 0xef || first >= 0xfe);
 }
 
-static GDALDatasetH open_dataset(const char *name, unsigned kinds) {
-    GDALDatasetH dataset = GDALOpenEx(name, kinds | GDAL_OF_READONLY | GDAL_OF_VERBOSE_ERROR, NULL, NULL, NULL);
-    return dataset || !same_text(CPLGetExtension(name), "asc") ? dataset : open_marked_grid(name);
+static k2r_status open_dataset(task *t, const char *name, unsigned kinds, GDALDatasetH *out) {
+    if ((*out = GDALOpenEx(name, kinds | GDAL_OF_READONLY | GDAL_OF_VERBOSE_ERROR, NULL, NULL, NULL)))
+        return K2R_OK;
+    if (!is_marked_grid(name))
+        return FAIL_IN_GDAL(t, "GDAL cannot read it");
+    SCOPED_BUFFER buffer text = {0};
+    TRY(read_text_input(t, name, &text));
+    return open_text_copy(t, name, &text, GDAL_OF_RASTER, NULL, out);
 }
 
 static k2r_status read_area(task *t, reader *self, int64_t step, area a, const cells *bands) {
@@ -42,8 +37,8 @@ static k2r_status read_area(task *t, reader *self, int64_t step, area a, const c
     const raster *shape = &self->description.raster;
     const int *numbers = (const int *)r->numbers.data;
     gdal_prepare();
-    if (!r->dataset && !(r->dataset = open_dataset(r->name, GDAL_OF_RASTER)))
-        return FAIL_IN_GDAL(t, r->path);
+    if (!r->dataset && open_dataset(t, r->name, GDAL_OF_RASTER, &r->dataset) != K2R_OK)
+        return FAIL_WITHIN(t, "%s", r->path);
     if (GDALGetRasterXSize(r->dataset) != shape->width || GDALGetRasterYSize(r->dataset) != shape->height)
         return FAIL(t, K2R_SYSTEM, "%s changed during the import", r->path);
     for (int64_t i = 0; i < shape->bands; i++) {
@@ -267,9 +262,8 @@ k2r_status open_raster(task *t, const read_request *request, reader **out) {
     gdal_prepare();
     if (is_csv_name(request->path))
         return K2R_OK;
-    SCOPED_DATASET GDALDatasetH dataset = open_dataset(request->path, GDAL_OF_RASTER | GDAL_OF_VECTOR);
-    if (!dataset)
-        return FAIL_IN_GDAL(t, "GDAL cannot read it");
+    SCOPED_DATASET GDALDatasetH dataset = NULL;
+    TRY(open_dataset(t, request->path, GDAL_OF_RASTER | GDAL_OF_VECTOR, &dataset));
     if (is_layer_wanted(dataset, request))
         return K2R_OK;
     const char *name = request->path;
@@ -283,8 +277,9 @@ k2r_status open_raster(task *t, const read_request *request, reader **out) {
     SCOPED_READER reader *made = &r->reader;
     if (!r->name || !r->path)
         return FAIL_MEMORY(t);
-    r->dataset = name == request->path ? take(&dataset) : open_dataset(r->name, GDAL_OF_RASTER);
-    if (!r->dataset || !GDALGetRasterCount(r->dataset))
+    if (name == request->path)
+        r->dataset = take(&dataset);
+    else if (open_dataset(t, r->name, GDAL_OF_RASTER, &r->dataset) != K2R_OK || !GDALGetRasterCount(r->dataset))
         return FAIL_IN_GDAL(t, "GDAL cannot read that variable");
     TRY(describe(t, r, request));
     *out = take(&made);

@@ -200,7 +200,10 @@ k2r_status import_layer(task *t, const read_request *request, layer_writer *w, v
     TRY(copy_features(t, &c, source, w, progress));
 
     SCOPED_BUFFER buffer own_crs = {0};
-    put_crs_text(&own_crs, OGR_L_GetSpatialRef(source));
+    OGRSpatialReferenceH stated = OGR_L_GetSpatialRef(source);
+    /* A projected .prj beside a table of degrees belongs to a shapefile of the same name. */
+    if (stated && (!has_degrees || OSRIsGeographic(stated)))
+        put_crs_text(&own_crs, stated);
     TRY(buffer_status(t, &own_crs));
     envelope e = w->extent;
     if (has_degrees && !request->crs && !envelope_is_empty(e) &&
