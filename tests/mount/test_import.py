@@ -7,7 +7,7 @@ import subprocess
 import netCDF4
 import numpy as np
 import pytest
-from osgeo import gdal
+from osgeo import gdal, ogr
 
 from support import K2R, UTM, assert_same_raster, crs_of, read_physical, terrain, write_layer, write_raster
 
@@ -261,3 +261,16 @@ def test_a_table_has_the_crs_and_types_of_its_sidecars(work):
     crs = [work.json(f"v/{name}/info.json")["crs"] for name in ("l", "bare", "degrees")]
     assert crs == ["EPSG:32611", None, "EPSG:4326"]
     assert attributes_of(work, "l", "code") == [("1.50",)]
+
+
+def test_quotes_and_leading_zeros_in_a_table(work):
+    rows = ['"Big" hut,01001,0,007,1', '"a ""b"",\nc" ,37009,"12",8,2']
+    (work / "l.csv").write_text("\n".join(["name,code,number,x,y", *rows]))
+    work.run("import", "l.csv", "-o", "l.k2r")
+    source = ogr.Open(str(work / "l.csv"))
+    expected = [(feature["name"].strip(), feature["code"]) for feature in source.GetLayer()]
+    assert attributes_of(work, "l", "name", "code") == expected
+    assert work.json("v/l/info.json")["extent"] == [7, 1, 8, 2]
+    assert '"String","String","Integer64","Real","Real"' in work.text("r/ground/zonal/l.csvt")
+    (work / "open.csv").write_text('name,x,y\na,1,1\n"b,2,2\nc,3,3\n')
+    assert "line 3" in work.refuses("import", "open.csv", "-o", "open.k2r")

@@ -56,35 +56,71 @@ static bool is_coordinate(const csv_header *h, int column) {
     return false;
 }
 
-/* Copies one record with commas between its fields and each field trimmed. Returns where the next one starts. */
+/* Without its quotes or the blanks round it. Returns where it ends, or NULL if its quote is never closed. */
+static const char *read_field(const char *at, char separator, buffer *out) {
+    at += strspn(at, separator == '\t' ? " " : " \t");
+    if (*at == '"') {
+        for (at++; *at != '"' || at[1] == '"'; at += 1 + (*at == '"')) {
+            if (!*at)
+                return NULL;
+            put_char(out, *at);
+        }
+        at++;
+    }
+    size_t length = strcspn(at, (char[]){separator, '\n', 0}), kept = length;
+    while (kept && (at[kept - 1] == ' ' || at[kept - 1] == '\t'))
+        kept--;
+    put_bytes(out, at, kept);
+    return at + length;
+}
+
+/* GDAL keeps a quoted field as text, which a code such as 01001 must stay. */
+static void put_field(buffer *out, const char *text, bool is_header) {
+    bool is_code = text[0] == '0' && text[1] && !text[strspn(text, "0123456789")];
+    if (!is_header && !is_code && !strpbrk(text, ",\"\n")) {
+        put_text(out, text);
+        return;
+    }
+    put_char(out, '"');
+    for (; *text; text++) {
+        if (*text == '"')
+            put_char(out, '"');
+        put_char(out, *text);
+    }
+    put_char(out, '"');
+}
+
+/* Copies one record, unless it is blank, with commas between its fields. Returns where the next one starts, or NULL as
+ * read_field does. */
 static const char *copy_record(const char *at, const csv_header *h, buffer *out) {
-    char separator = h->separator;
-    int column = 1;
+    SCOPED_BUFFER buffer content = {0};
     size_t start = out->size;
-    bool has_text = false;
+    bool is_header = !start, has_text = false;
+    int column = 1;
     do {
-        at += strspn(at, separator == '\t' ? " " : " \t");
-        bool is_quoted = *at == '"';
-        const char *first = at + is_quoted;
-        for (at = first; is_quoted && *at && (*at != '"' || at[1] == '"');)
-            at += 1 + (*at == '"');
-        const char *end = is_quoted ? at : at + strcspn(at, (char[]){separator, '\n', 0});
-        at += strcspn(at, (char[]){separator, '\n', 0});
-        while (!is_quoted && end > first && (end[-1] == ' ' || end[-1] == '\t'))
-            end--;
+        buffer_truncate(&content, 0);
+        if (!(at = read_field(at, h->separator, &content)))
+            return NULL;
+        const char *text = buffer_text(&content);
         /* GDAL would take a lone dash or point for 0, and so put the feature on the equator. */
-        if (first + strspn(first, "-+.eE ") >= end && start && is_coordinate(h, column))
-            end = first;
+        if (!is_header && is_coordinate(h, column) && !text[strspn(text, "-+.eE ")])
+            text = "";
+        has_text |= *text != 0;
+        put_field(out, text, is_header);
+        put_char(out, *at == h->separator ? ',' : '\n');
         column++;
-        has_text |= end > first;
-        put_char(out, '"');
-        for (const char *c = first; c < end; c++)
-            put_bytes(out, *c == '"' && !is_quoted ? "\"\"" : c, 1 + (*c == '"' && !is_quoted));
-        put_text(out, *at == separator ? "\"," : "\"\n");
-    } while (*at && *at++ == separator);
+    } while (*at && *at++ == h->separator);
     if (!has_text)
         buffer_truncate(out, start);
+    out->failed |= content.failed;
     return at;
+}
+
+static long long line_number(const char *text, const char *at) {
+    long long number = 1;
+    for (; text < at; text++)
+        number += *text == '\n';
+    return number;
 }
 
 static k2r_status normalise(task *t, const char *path, csv_header *h, buffer *out) {
@@ -103,8 +139,10 @@ static k2r_status normalise(task *t, const char *path, csv_header *h, buffer *ou
                         "it has no header with a column called WKT or geometry, nor lon and lat, nor x and y");
         at += length + 1;
     }
-    while (*at)
-        at = copy_record(at, h, out);
+    for (const char *next; *at; at = next)
+        if (!(next = copy_record(at, h, out)))
+            return FAIL(t, K2R_INVALID, "line %lld has a quote that is never closed",
+                        line_number(buffer_text(&text), at));
     return buffer_status(t, out);
 }
 
@@ -122,6 +160,7 @@ k2r_status open_csv(task *t, const read_request *request, GDALDatasetH *out, boo
     const char *const options[] = {"HEADERS=YES",
                                    "AUTODETECT_TYPE=YES",
                                    "AUTODETECT_SIZE_LIMIT=0",
+                                   "QUOTED_FIELDS_AS_STRING=YES",
                                    "MAX_LINE_SIZE=-1",
                                    "EMPTY_STRING_AS_NULL=YES",
                                    h.columns[WKT] ? "KEEP_GEOM_COLUMNS=NO" : y,
