@@ -99,6 +99,24 @@ def test_a_list_of_times(work, text, encoding):
     assert "line 1" in work.refuses("import", "--series", *files, "--times", "times.txt", "-o", "t.k2r")
 
 
+def test_a_listed_time_is_read_in_full_or_refused(work):
+    listed = {
+        "2019": "2019-01-01T00:00:00",
+        "2019.2": "2019-02-01T00:00:00",
+        "2020-01-31T0015": "2020-01-31T00:15:00",
+        "20200131 06:30": "2020-01-31T06:30:00",
+        "2020013107": "2020-01-31T07:00:00",
+        "20200131T060010-0300": "2020-01-31T09:00:10",
+    }
+    source = write_raster(work / "a.tif", [[1.0]])
+    (work / "times.txt").write_text("\n".join(listed))
+    work.run("import", "--series", *[source] * len(listed), "--times", "times.txt", "-o", "s.k2r")
+    assert [row["time"] for row in work.table("r/s/series.csv")] == list(listed.values())
+    for text in ("2020-005", "2020 01 15", "20200131T2500", "2020-01-31T015", "2020-01-31 06.30", "2020-01-31 06 15"):
+        (work / "times.txt").write_text(text)
+        assert "not a time" in work.refuses("import", source, "--times", "times.txt", "-o", "t.k2r"), text
+
+
 def test_append(work):
     files = work.series("whole", STEPS, nodata=-1)
     work.run("import", "--series", *files[:2], "-o", "s.k2r")
