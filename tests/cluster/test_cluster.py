@@ -182,6 +182,14 @@ def test_layer_zones_on_bands(work, cluster, zones):
     assert [float(row["sum"]), float(row["stddev"])] == pytest.approx([np.nansum(cells), np.nanstd(cells)])
 
 
+def test_warnings_are_those_of_the_whole_table(work, cluster):
+    work.store("dem", HEIGHTS[:9])
+    work.layer("unplaced", [box(1, 1, 5, 5)], crs=None)  # it misses two parts of three
+    messages = drive(work, cluster.command("zonal", "dem", "unplaced", "-o", "table.csv"))
+    assert messages == work.run("cat", "r/dem/zonal/unplaced.csv").stderr != ""
+    assert_same_table(work, "r/dem/zonal/unplaced.csv")
+
+
 @pytest.mark.parametrize("command", ["calc", "zonal"])
 def test_worker_killed_half_way(work, cluster, command):
     work.store("dem", HEIGHTS, nodata=-1)
@@ -234,6 +242,7 @@ def test_termination_removes_the_parts(work, cluster):
         ("calc dem -o absent/out.k2r", 1, "cannot write in absent"),
         ("calc dem -o out.k2r --k2r absent", 1, "not a program"),
         ("import absent.tif -o out.k2r", 1, "absent.tif"),
+        ("import dem.tif --nodata -3.4e38 -o out.k2r", 1, "cannot hold"),
         ("zonal dem absent -o out.csv", 1, "absent"),
         ("calc dem -o out.tif", 2, "end in .k2r"),
         ("calc dem -o out.k2r --part 300", 2, "multiples of 256"),

@@ -3,13 +3,14 @@ import os
 import pty
 import shutil
 import subprocess
+import sys
 
 import netCDF4
 import numpy as np
 import pytest
 from osgeo import gdal, ogr
 
-from support import K2R, UTM, assert_same_raster, crs_of, read_physical, terrain, write_layer, write_raster
+from support import K2R, ROOT, UTM, assert_same_raster, crs_of, read_physical, terrain, write_layer, write_raster
 
 TYPES = ["u1", "i1", "u2", "i2", "u4", "i4", "u8", "i8", "f4", "f8"]
 LAYOUTS = [
@@ -218,6 +219,15 @@ def test_progress_shows_on_a_terminal(work):
     ours, theirs = pty.openpty()
     subprocess.run([K2R, "import", "a.tif", "-o", "a.k2r"], cwd=work.path, stderr=theirs, check=True)
     assert b"100% a.k2r" in os.read(ours, 9999)
+
+
+def test_the_cluster_driver_finds_the_size_of_its_input(work):
+    """It reads that from a refusal, whose wording this guards also where Dask is absent."""
+    write_raster(work / "a.tif", [[1.0]])
+    (work / "distributed.py").write_text("raise ImportError")
+    command = [sys.executable, ROOT / "tools/k2r-cluster", "--k2r", K2R, "import", "a.tif", "-o", "a.k2r"]
+    done = subprocess.run(command, cwd=work.path, env={**os.environ, "PYTHONPATH": "."}, capture_output=True, text=True)
+    assert "Dask distributed is not installed" in done.stderr
 
 
 GRID = "ncols 2\r\nnrows 2\r\nxllcorner 10\r\nyllcorner 46\r\ncellsize 1\r\nNODATA_value -9\r\n1.5 2\r\n-9 4\r\n"
