@@ -15,13 +15,12 @@ static void options_free(import_options *options) {
 static int read_options(invocation *call, import_options *o) {
     const char *const *values = call->values;
     int64_t decimals = 0;
-    *o = (import_options){values[OPTION_VARIABLE],
-                          values[OPTION_TIMES],
-                          values[OPTION_NODATA],
-                          values[OPTION_DECIMALS],
-                          values[OPTION_WINDOW],
-                          values[OPTION_CRS],
-                          .nodata = 0};
+    *o = (import_options){.variable = values[OPTION_VARIABLE],
+                          .times_path = values[OPTION_TIMES],
+                          .has_nodata = values[OPTION_NODATA] != NULL,
+                          .has_decimals = values[OPTION_DECIMALS] != NULL,
+                          .has_window = values[OPTION_WINDOW] != NULL,
+                          .has_crs = values[OPTION_CRS] != NULL};
     if (o->has_nodata && !parse_number(values[OPTION_NODATA], &o->nodata))
         return usage_error("--nodata takes a number, not '%s'", values[OPTION_NODATA]);
     if (o->has_decimals && (!parse_integer(values[OPTION_DECIMALS], &decimals) || llabs(decimals) > 15))

@@ -128,21 +128,20 @@ static k2r_status describe(task *t, const char *path, bool as_json) {
              basename(path));
     if (as_json) {
         json_object o = json_begin(&text, 0);
-        if (l)
-            describe_layer(l, name, &o);
-        if (v)
+        if (v) {
             describe_view(v, name, &o);
-        if (v)
             put_usage_json(&o, &usage);
+        } else {
+            describe_layer(l, name, &o);
+        }
         json_end(&o);
+    } else if (v) {
+        put_line(&text, "raster", name);
+        put_raster_text(&text, &v->raster);
+        put_usage_text(&text, view_store(v), &usage);
     } else {
-        put_line(&text, l ? "layer" : "raster", name);
-        if (l)
-            put_layer_text(&text, l);
-        if (v)
-            put_raster_text(&text, &v->raster);
-        if (v)
-            put_usage_text(&text, view_store(v), &usage);
+        put_line(&text, "layer", name);
+        put_layer_text(&text, l);
     }
     return print_buffer(t, &text);
 }

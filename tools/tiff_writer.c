@@ -3,7 +3,6 @@
 #include "tiff_writer.h"
 
 #include <fcntl.h>
-#include <xtiffio.h>
 
 #include "formats/tiff_tags.h"
 #include "import/tiff_io.h"
@@ -34,10 +33,13 @@ static toff_t seek_nowhere(thandle_t handle, toff_t offset, int whence) {
 }
 
 static int close_nothing(thandle_t handle) {
-    return !handle;
+    (void)handle;
+    return 0;
 }
+
 static toff_t no_size(thandle_t handle) {
-    return !handle;
+    (void)handle;
+    return 0;
 }
 
 static void set_layout(TIFF *tiff, const tiff_job *job, int64_t width, int64_t height, int64_t samples) {

@@ -34,12 +34,14 @@ typedef struct {
     double lo, hi; /* of the values */
 } subject;
 
+/* Answers the query that `seed` stands for. Every side must give the same answer. `*seconds` is what counts. */
+typedef k2r_status trial(task *t, const subject *s, uint64_t seed, int detail, uint64_t *answer, double *seconds);
+
 typedef struct {
     const char *name, *unit;
     double per_second;
     bool needs_series, needs_features;
-    /* Answers the query that `seed` stands for. Every side must give the same answer. `*seconds` is what counts. */
-    k2r_status (*run)(task *t, const subject *s, uint64_t seed, int detail, uint64_t *answer, double *seconds);
+    trial *run;
     int detail;
 } experiment;
 
@@ -47,11 +49,10 @@ enum { EXPERIMENT_COUNT = 16, ZONES = 16 };
 extern const experiment EXPERIMENTS[EXPERIMENT_COUNT];
 
 k2r_status features_generate(task *t, const raster *r, feature_set *set);
-k2r_status run_join(task *t, const subject *s, uint64_t seed, int detail, uint64_t *answer, double *seconds);
-k2r_status run_top(task *t, const subject *s, uint64_t seed, int detail, uint64_t *answer, double *seconds);
+trial run_join, run_top;
 
 typedef enum { SCALAR_SUM, SCALAR_PRODUCT, POINTWISE_SUM, THRESHOLD, ZONAL_SUM } operation;
-k2r_status run_algebra(task *t, const subject *s, uint64_t seed, int detail, uint64_t *answer, double *seconds);
+trial run_algebra;
 
 /* Of the valid cells and their places, in any order. */
 static inline uint64_t cell_digest(int64_t step, int64_t column, int64_t row, int64_t key) {

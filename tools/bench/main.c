@@ -74,8 +74,7 @@ static bool is_wanted(const benchmark *b, const experiment *e) {
            (!e->needs_features || (!r->is_series && r->transform[2] == 0 && r->transform[4] == 0));
 }
 
-static bool wants_any(const benchmark *b,
-                      k2r_status (*run)(task *, const subject *, uint64_t, int, uint64_t *, double *)) {
+static bool wants_any(const benchmark *b, trial *run) {
     for (const experiment *e = EXPERIMENTS; e < EXPERIMENTS + EXPERIMENT_COUNT; e++)
         if (e->run == run && is_wanted(b, e))
             return true;

@@ -11,7 +11,7 @@
 #include "view/crs.h"
 #include "view/store_view.h"
 
-/* An EPSG code needs no GDAL. */
+/* Through GDAL if it is there. An EPSG code can do without. */
 k2r_status parse_crs(task *t, const char *text, owned_crs *out) {
     int64_t code;
     const gdal_module *gdal;

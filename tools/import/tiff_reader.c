@@ -202,11 +202,13 @@ static k2r_status read_layout(task *t, TIFF *tiff, tiff_reader *r) {
 
 static bool starts_as_tiff(int fd) {
     static const char *const magic[] = {"II*\0", "II+\0", "MM\0*", "MM\0+"};
-    char start[4] = "";
-    bool found = false;
-    for (size_t i = pread(fd, start, sizeof start, 0) == sizeof start ? 0 : COUNT_OF(magic); i < COUNT_OF(magic); i++)
-        found |= memcmp(start, magic[i], sizeof start) == 0;
-    return found;
+    char start[4];
+    if (pread(fd, start, sizeof start, 0) != sizeof start)
+        return false;
+    for (size_t i = 0; i < COUNT_OF(magic); i++)
+        if (memcmp(start, magic[i], sizeof start) == 0)
+            return true;
+    return false;
 }
 
 k2r_status tiff_reader_open(task *t, const read_request *request, tiff_doubts *doubts, reader **out) {
