@@ -238,6 +238,8 @@ def test_termination_removes_the_parts(work, cluster):
     "arguments, status, message",
     [
         ("calc dem -o dem.k2r", 1, "--force"),
+        ("calc dem+1 -o dem.k2r --force", 1, "is an input"),
+        ("import dem.k2r -o ./dem.k2r --force", 1, "is an input"),
         ("calc den+1 -o out.k2r", 1, "den"),
         ("calc dem -o absent/out.k2r", 1, "cannot write in absent"),
         ("calc dem -o out.k2r --k2r absent", 1, "not a program"),

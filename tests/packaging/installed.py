@@ -123,7 +123,7 @@ def commands_of(root):
 
 
 def library_directory(root):
-    found, = [*root.glob("lib*/libk2r.so"), *root.glob("lib/*/libk2r.so")]
+    (found,) = [*root.glob("lib*/libk2r.so"), *root.glob("lib/*/libk2r.so")]
     return found.parent
 
 
@@ -156,14 +156,16 @@ def test_library(installed, work):
     assert re.search(r"soname: \[libk2r\.so\.\d+\]", output("readelf", "-d", libraries / "libk2r.so"))
 
     import_dem(installed)
-    Path("reader.c").write_text("""#include <k2r.h>
+    Path("reader.c").write_text(
+        """#include <k2r.h>
         #include <stdio.h>
         int main(void) {
             k2r_view *view;
             double value;
             return k2r_open("stores/dem.k2r", &view, NULL) || k2r_read(view, &(k2r_window){5, 2, 1, 1}, &value, NULL) ||
                    printf("%g", value) < 0;
-        }""")
+        }"""
+    )
     paths = {"PKG_CONFIG_PATH": str(libraries / "pkgconfig"), "LD_LIBRARY_PATH": str(libraries)}
     environment = os.environ | ({} if installed == SYSTEM else paths)
     flags = shlex.split(output("pkg-config", "--cflags", "--libs", "k2r", env=environment))
@@ -173,8 +175,14 @@ def test_library(installed, work):
 
 def test_manuals(installed):
     def manual(name):
-        done = run("man", "--warnings", "-M", installed / "share/man", name,
-                   env=os.environ | {"MANWIDTH": "2000", "LC_ALL": "C"})
+        done = run(
+            "man",
+            "--warnings",
+            "-M",
+            installed / "share/man",
+            name,
+            env=os.environ | {"MANWIDTH": "2000", "LC_ALL": "C"},
+        )
         assert not done.stderr
         return set(re.findall(r"[\w-]+", done.stdout))
 
@@ -186,17 +194,20 @@ def test_manuals(installed):
     assert functions and set(functions) <= manual("k2rfs-paths")
 
 
-@pytest.mark.parametrize("line, offered", [
-    ("k2r ex", ["explain", "export"]),
-    ("k2r import --s", ["--series", "--snapshot-every"]),
-    ("k2r import dem.t", ["dem.tif"]),
-    ("k2r merge --encoding k", ["k2", "k2h"]),
-    ("k2r -C st", ["stores"]),
-    ("k2r -C stores cat v", ["v/"]),
-    ("k2r -C stores cat r/dem/st", ["r/dem/stats.json"]),
-    ("k2rfs stores m", ["mnt"]),
-    ("k2rfs -o allow_other,th", ["allow_other,threads="]),
-])
+@pytest.mark.parametrize(
+    "line, offered",
+    [
+        ("k2r ex", ["explain", "export"]),
+        ("k2r import --s", ["--series", "--snapshot-every"]),
+        ("k2r import dem.t", ["dem.tif"]),
+        ("k2r merge --encoding k", ["k2", "k2h"]),
+        ("k2r -C st", ["stores"]),
+        ("k2r -C stores cat v", ["v/"]),
+        ("k2r -C stores cat r/dem/st", ["r/dem/stats.json"]),
+        ("k2rfs stores m", ["mnt"]),
+        ("k2rfs -o allow_other,th", ["allow_other,threads="]),
+    ],
+)
 def test_completion(prefix, work, line, offered):
     import_dem(prefix)
     script = """. "$0/share/bash-completion/completions/$1"
@@ -232,18 +243,27 @@ def test_mount_command(package, work, through_fstab):
 def test_user_unit(installed, work):
     """There is no user manager in a container, so systemd checks the unit and this test runs its commands."""
     import_dem(installed)
-    environment = {"PATH": os.environ["PATH"], "HOME": str(work), "XDG_RUNTIME_DIR": str(work),
-                   "XDG_DATA_HOME": str(installed / "share"), "MANPATH": str(installed / "share/man")}
+    environment = {
+        "PATH": os.environ["PATH"],
+        "HOME": str(work),
+        "XDG_RUNTIME_DIR": str(work),
+        "XDG_DATA_HOME": str(installed / "share"),
+        "MANPATH": str(installed / "share/man"),
+    }
     checked = run("systemd-analyze", "--user", "verify", "k2rfs@maps.service", env=environment)
     assert "k2rfs" not in checked.stdout + checked.stderr
 
-    unit, = installed.glob("*/systemd/user/k2rfs@.service")
+    (unit,) = installed.glob("*/systemd/user/k2rfs@.service")
     settings = dict(re.findall(r"^(\w+)=(.*)", unit.read_text(), re.M))
     variables = dict([settings["Environment"].split("=", 1)], STORES=f"{work}/stores", MOUNTPOINT=f"{work}/mnt")
 
     def execute(key):
-        run(*(re.sub(r"\$\{(\w+)\}", lambda found: variables[found[1]], word)
-              for word in shlex.split(settings[key].lstrip("-"))))
+        run(
+            *(
+                re.sub(r"\$\{(\w+)\}", lambda found: variables[found[1]], word)
+                for word in shlex.split(settings[key].lstrip("-"))
+            )
+        )
 
     os.rmdir("mnt")
     execute("ExecStartPre")
@@ -260,11 +280,18 @@ def test_background_daemon_logs_to_syslog(prefix, work):
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as log:
         log.bind("dev/log")
         log.settimeout(10)
-        run("unshare", "--mount", "sh", "-ec", """
+        run(
+            "unshare",
+            "--mount",
+            "sh",
+            "-ec",
+            """
             for name in fuse null; do touch dev/$name; mount --bind /dev/$name dev/$name; done
             mount --rbind dev /dev
             "$0" stores mnt
             trap 'umount mnt' EXIT
-            test ! -e mnt/r/dem/window/backwards.tif""", prefix / "bin/k2rfs")
+            test ! -e mnt/r/dem/window/backwards.tif""",
+            prefix / "bin/k2rfs",
+        )
         assert re.match(r"<30>.* k2rfs\[\d+\]: serving .*/stores at .*/mnt", log.recv(4096).decode())
         assert "window/backwards.tif" in log.recv(4096).decode()
