@@ -24,6 +24,8 @@ CASES = [
         dict(nir=cell(1, "u2"), red=cell(2, "u2")),
         {"nd(nir,red)": np.float32(-1 / 3), "nir div red": 0.5, "nir÷red": 0.5},
     ),
+    (dict(a=cell(1, "i2"), b=cell(2, "i2")), {"div(a,b)": 0.5, "a div b": 0.5}),
+    (dict(c=cell(1, "u1"), a=cell(7, "i2"), b=cell(-1, "i2", nodata=-1)), {"if(c,a,b)": 7, "if(!c,a,b)": NAN}),
     (dict(a=cell(0.3, "f4", nodata=-9999)), {"a>0": 1, "a==0.3": 1, "a>0.3": 0, "-a==-0.3": 1}),
     (dict(a=cell(6, "i2", scale=0.05)), {"a==0.3": 1, "a>0.3": 0}),
     (dict(a=cell(16777217, "i4")), {"a+0": 16777217, "a*1.5": 16777217 * 1.5}),
@@ -46,6 +48,31 @@ def test_cases(work, stores, results):
         work.store(name, values, **options)
     for expression, expected in results.items():
         assert np.array_equal(work.calc(expression)[0], np.atleast_1d(expected), equal_nan=True), expression
+
+
+def test_a_bare_path_is_arithmetic_only_under_calc(work):
+    for name, value in {"a": 5, "b": 2, "a-b": 9}.items():
+        work.store(name, np.array([[value]], "u1"))
+    assert [read_physical(work.geotiff(path)).item() for path in ("calc/a-b", "calc/{a-b}", "r/a-b.tif")] == [3, 9, 9]
+    assert "no raster 'b-a'" in work.refuses("cat", "r/b-a.tif")
+
+
+def test_a_range_and_a_result_are_in_physical_values(work):
+    work.store("single", np.array([[0.3, np.nextafter(np.float32(0.3), np.float32(1))]], "f4"))
+    work.store("scaled", np.array([[6, 7]], "i2"), scale=0.05)
+    for name in ("single", "scaled"):
+        assert [(row["col"], row["value"]) for row in work.table(f"r/{name}/range/_0.3.csv")] == [("0", "0.3")]
+    result = gdal.Open(str(work.geotiff("calc/scaled*1")))
+    assert result.GetRasterBand(1).GetScale() in (None, 1)
+    assert np.array_equal(result.ReadAsArray(), np.float32([[0.3, 0.35]]))
+
+
+def test_rasters_of_one_size_are_matched_by_their_coordinates(work):
+    values = np.arange(2500, dtype="i2").reshape(50, 50)
+    for name, west in dict(a=500000, beside=500500, near=500000 + 1e-9).items():
+        work.store(name, values, transform=(west, 10, 0, 4000000, 0, -10))
+    assert all(part in work.refuses("cat", "calc/a+beside") for part in ("do not overlap", "500000", "500500"))
+    assert np.array_equal(work.calc("a+near"), 2 * values)
 
 
 def test_the_worked_examples_of_the_map_algebra_paper(work):
@@ -290,11 +317,11 @@ def test_calc_files_nest_within_limits(work):
         (work / f"{name}.calc").write_text(text)
     assert work.text("r/two/cell/0_0") == "4\n"
     assert "in terms of itself" in work.refuses("cat", "r/loop.tif")
+    assert work.run("ls", "r").stdout.count(b"loop") == 0
     for level in range(30):
         for name in "xy":
             (work / f"{name}{level}.calc").write_text(f"x{level - 1}+y{level - 1}" if level else "a")
     assert "expands to more than" in work.refuses("cat", "r/x29.tif")
-    assert work.run("ls", "r").stdout.count(b"loop") == 0
 
 
 def test_results_are_written_as_stores_and_geotiffs(work):

@@ -180,6 +180,7 @@ def test_zone_cases(work):
     rows = work.table("r/seven/zonal/zones.csv")
     assert [float(row["count"]) for row in rows] == pytest.approx([0.1, 0, 0, 1 - 6 / 32, 2])
     assert [row["mean"] for row in rows] == ["7", "", "", "7", "7"]
+    assert [row[key] for row in rows[1:3] for key in ("min", "max", "stddev")] == [""] * 6
     assert work.table("r/seven/zonal/zones/center.csv")[0]["count"] == "0"
 
     work.store("flat", np.full((4700, 4700), 1400, "i2"))
@@ -187,6 +188,32 @@ def test_zone_cases(work):
     work.layer("all", [on_ground(box(-1, -1, 5000, 5000))])
     assert work.table("r/flat/zonal/all.csv")[0]["sum"] == str(4700 * 4700 * 1400)
     assert float(work.table("r/near/zonal/all.csv")[0]["stddev"]) == pytest.approx(0.5, rel=1e-9)
+
+
+def test_a_cell_counts_once_however_its_parts_and_holes_are_wound(work):
+    def sieve(west, outer, inner):
+        holes = [box(west + 1 / 16, y / 16, west + 1 / 8, y / 16 + 1 / 32, inner).exterior for y in range(1, 15)]
+        return Polygon(box(west, 0, west + 0.25, 1, outer).exterior, holes)
+
+    windings = [(outer, inner) for outer in (True, False) for inner in (True, False)]
+    shapes = [MultiPolygon([sieve(0, a, b), sieve(0.3125, not a, b), sieve(0.625, a, b)]) for a, b in windings]
+    shapes.append(box(0.375, 0.3, 0.625, 0.7))
+    work.store("seven", np.full((2, 2), 7, "i2"))
+    work.layer("zones", [on_ground(shape) for shape in shapes])
+    for path, counts in {
+        "zones": [shape.area for shape in shapes],
+        "zones/touched": [1] * 5,
+        "zones/center": [int(shape.contains(Point(0.5, 0.5))) for shape in shapes],
+    }.items():
+        assert [float(row["count"]) for row in work.table(f"r/seven/zonal/{path}.csv")] == pytest.approx(counts), path
+
+
+def test_sums_past_32_bits_are_exact_when_every_cell_is_read(work):
+    values = np.random.default_rng(1).integers(30000, 32000, (500, 500)).astype("i2")
+    work.store("a", values)
+    work.layer("all", [on_ground(box(-1, -1, 501, 501))])
+    for path in ("a/zonal/all.csv", "(a+0)/zonal/all.csv", "(float32(a))/zonal/all.csv", "a/zonal/(a%1).csv"):
+        assert [row["sum"] for row in work.table(f"r/{path}")] == [str(values.sum(dtype="i8"))], path
 
 
 def test_series_bands_and_other_crss(work):
@@ -203,7 +230,10 @@ def test_series_bands_and_other_crss(work):
 
 def test_longitude_wraps_and_areas_are_true(work):
     work.store("globe", np.tile(np.arange(360, dtype="i2"), (180, 1)), transform=(0, 1, 0, 90, 0, -1), crs="EPSG:4326")
-    work.layer("places", ["POINT(-100 5)", box(-1, 0, 1, 1).wkt, box(-180, -90, 180, 90).wkt], crs="EPSG:4326")
+    boxes = [box(-1, 0, 1, 1), box(-180, -90, 180, 90), box(-100, 4, -99, 6)]
+    work.layer("places", ["POINT(-100 5)", *(shape.wkt for shape in boxes)], crs="EPSG:4326")
+    assert [work.table("r/globe/zonal/places.csv")[3][key] for key in ("count", "min", "max")] == ["2", "260", "260"]
+    assert work.array("r/globe/clip/places/4.npy").tolist() == [[260], [260]]
     assert [row["sum"] for row in work.table("r/globe/zonal/places.csv")[:2]] == ["260", "359"]
     assert work.text("r/globe/point/-100_5") == "260\n"
     assert float(work.table("r/globe/zonal/places/area.csv")[2]["count"]) == pytest.approx(510065621.7e6, rel=1e-9)
