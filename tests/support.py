@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import os
+import resource
 import subprocess
 import tempfile
 import time
@@ -139,6 +140,13 @@ def wait_until(condition, seconds=10):
     while not condition():
         assert time.monotonic() < deadline, "timed out"
         time.sleep(0.02)
+
+
+def memory_cap(mebibytes):
+    """Options for a child process that limit its address space, except with a sanitiser, which reserves terabytes."""
+    if IS_SANITISED:
+        return {}
+    return dict(preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (mebibytes << 20,) * 2))
 
 
 class Mount:
