@@ -214,3 +214,22 @@ def test_one_feature(work):
     (work / "a.shp").write_bytes(header(108 + size) + record)
     os.truncate(work / "a.shp", 108 + size)
     assert "feature 0 is past the limit of 120 MiB" in work.refuses_import("a.shp")
+
+
+def test_columns_of_a_csv_file(work):
+    def point_with(count):
+        names = [f"f{number}" for number in range(count)]
+        (work / "a.csv").write_text(",".join(["WKT", *names]) + "\nPOINT(1 2)" + ",7" * count + "\n")
+        return "a.csv"
+
+    assert "more than 4096 attributes" in work.refuses_import(point_with(4097))
+    for count in (0, 4096):
+        work.run("import", point_with(count), "-o", "a.k2r", "--force")
+        info = work.json("v/a/info.json")
+        assert (len(info["fields"]), info["extent"]) == (count, [1, 2, 1, 2])
+
+
+def test_the_size_of_a_csv_file(work):
+    (work / "a.csv").write_text("x,y\n1,2\n")
+    os.truncate(work / "a.csv", 2**31 + 1)
+    assert "longer than 2147483648 bytes" in work.refuses_import("a.csv")
