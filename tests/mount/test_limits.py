@@ -2,6 +2,7 @@
 import errno
 import json
 import os
+import shutil
 import struct
 
 import numpy as np
@@ -233,3 +234,16 @@ def test_the_size_of_a_csv_file(work):
     (work / "a.csv").write_text("x,y\n1,2\n")
     os.truncate(work / "a.csv", 2**31 + 1)
     assert "longer than 2147483648 bytes" in work.refuses_import("a.csv")
+
+
+@long_form
+def test_long_text_after_a_scan_stays_within_the_memory_promised(work):
+    work.store("a", np.random.default_rng(1).integers(0, 200, (2048, 2048), "i2"))
+    with work.mounted("cache=256M,threads=2") as m:
+        for number in range(70):
+            shutil.copy(work / "a.k2r", work / f"a{number}.k2r")
+            (m / f"r/a{number}.npy").read_bytes()
+        assert m.counter("cache_bytes") > 250 << 20
+        for number in range(3):
+            os.stat(m / f"r/a{number}.csv")
+        assert m.process_figure("VmHWM") >> 10 < 256 + 64
