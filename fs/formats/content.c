@@ -1,6 +1,8 @@
 #include "formats/content.h"
 
-enum { STREAM_BYTES = 1 << 20, CHUNKS_IN_HAND = 16 };
+#include <malloc.h>
+
+enum { STREAM_BYTES = 1 << 20, CHUNKS_IN_HAND = 16, TRIM_EVERY = 16 << 20 };
 
 void *content_new(const content_class *class, size_t size, view *v) {
     content *c = calloc(1, size);
@@ -106,14 +108,24 @@ typedef struct {
     chunk *chunks[CHUNKS_IN_HAND];
 } chunk_run;
 
+/* The tiles that chunks push out of the cache leave holes too small for a chunk, so those are given back as it goes. */
+static void keep_chunk(chunk_run *run, chunk **made) {
+    uint64_t bytes = (*made)->item.bytes, before = atomic_fetch_add(&run->kept, bytes);
+    if (before + bytes > run->room)
+        return;
+    *made = (chunk *)cache_insert(&(*made)->item);
+    if (before / TRIM_EVERY != (before + bytes) / TRIM_EVERY)
+        malloc_trim(INT32_MAX); /* the holes, but not the heap's free end */
+}
+
 static k2r_status measure_chunk(task *t, void *context, int64_t index, int worker) {
     (void)worker;
     chunk_run *run = context;
     SCOPED(chunk_release) chunk *made = NULL;
     TRY(make_chunk(t, run->content, index, &made));
     run->content->chunk_ends[index] = made->bytes.size;
-    if (made->bytes.size && atomic_fetch_add(&run->kept, made->item.bytes) + made->item.bytes <= run->room)
-        made = (chunk *)cache_insert(&made->item);
+    if (made->bytes.size)
+        keep_chunk(run, &made);
     return K2R_OK;
 }
 

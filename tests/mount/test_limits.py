@@ -5,6 +5,7 @@ import os
 import shutil
 import struct
 
+import netCDF4
 import numpy as np
 import pytest
 from osgeo import gdal
@@ -183,6 +184,18 @@ def test_steps(site):
     )
 
 
+def test_steps_of_a_netcdf_variable(work):
+    with netCDF4.Dataset(work / "a.nc", "w") as dataset:
+        for name, size in dict(time=2**22 + 1, y=2, x=2).items():
+            dataset.createDimension(name, size)
+        dataset.createVariable("rain", "i2", ("time", "y", "x"))
+    assert "4194305 steps is past the limit of 4194304" in work.refuses_import("a.nc")
+    with netCDF4.Dataset(work / "a.nc", "a") as dataset:
+        dataset.createVariable("height", "i2", ("y", "x"))[:] = 7
+    work.run("import", "a.nc", "--var", "height", "-o", "a.k2r")
+    assert work.text("r/a/max") == "7\n"
+
+
 def test_one_tile_of_a_tiff(work):
     options = ["TILED=YES", "BLOCKXSIZE=32768", "BLOCKYSIZE=32784", "SPARSE_OK=YES"]
     gdal.GetDriverByName("GTiff").Create(str(work / "a.tif"), 1, 1, 1, gdal.GDT_Byte, options).FlushCache()
@@ -233,7 +246,7 @@ def test_columns_of_a_csv_file(work):
 def test_the_size_of_a_csv_file(work):
     (work / "a.csv").write_text("x,y\n1,2\n")
     os.truncate(work / "a.csv", 2**31 + 1)
-    assert "longer than 2147483648 bytes" in work.refuses_import("a.csv")
+    assert "limit of 2 GiB" in work.refuses_import("a.csv")
 
 
 @long_form

@@ -107,7 +107,8 @@ static const char *copy_record(const char *at, const csv_header *h, buffer *out)
             text = "";
         has_text |= *text != 0;
         put_field(out, text, is_header);
-        put_char(out, *at == h->separator ? ',' : '\n');
+        bool is_lone_name = is_header && column == 1; /* GDAL takes a single column only with a comma after it */
+        put_text(out, *at == h->separator ? "," : is_lone_name ? ",\n" : "\n");
         column++;
     } while (*at && *at++ == h->separator);
     if (!has_text)
