@@ -13,6 +13,8 @@ add_project_arguments(
 
 if get_option('b_sanitize') != 'none'
   add_project_arguments('-DK2R_SANITISED', language: 'c')
+  # PROJ throws exceptions within itself, which a sanitiser can follow only if the C++ library is there from the start.
+  add_project_link_arguments('-Wl,--push-state,--no-as-needed,-l:libstdc++.so.6,--pop-state', language: 'c')
 endif
 if get_option('fuzz')
   add_project_arguments('-fsanitize=fuzzer-no-link', language: 'c')

@@ -237,9 +237,8 @@ def test_longitude_wraps_and_areas_are_true(work):
     assert [row["sum"] for row in work.table("r/globe/zonal/places.csv")[:2]] == ["260", "359"]
     assert work.text("r/globe/point/-100_5") == "260\n"
     assert float(work.table("r/globe/zonal/places/area.csv")[2]["count"]) == pytest.approx(510065621.7e6, rel=1e-9)
-    work.store(
-        "mercator", np.ones((50, 50), "u1"), transform=(0, 100, 0, 8402238, 0, -100), crs="EPSG:3857"
-    )  # at 60° N
+    at_60_north = (0, 100, 0, 8402238, 0, -100)
+    work.store("mercator", np.ones((50, 50), "u1"), transform=at_60_north, crs="EPSG:3857")
     work.layer("north", [box(-1, 59, 1, 61).wkt], crs="EPSG:4326")
     assert float(work.table("r/mercator/zonal/north/area.csv")[0]["count"]) == pytest.approx(
         5000**2 / 4 * 1.00335, rel=1e-4
