@@ -12,6 +12,7 @@ enum {
     /* Before each level of an expression. The kernel reads ahead by up to this much, which would have opening it
      * compute tiles, and drawing a cheap overview compute a dearer one. */
     READ_AHEAD_GAP = 256 << 10,
+    MORE_THAN_A_GLANCE = 2 * READ_AHEAD_GAP,
     MOST_IMAGES = 64
 };
 
@@ -94,7 +95,7 @@ static k2r_status read_tile(task *t, const geotiff *g, const image *im, int64_t 
 
 static k2r_status read_geotiff(task *t, content *c, uint64_t offset, size_t size, uint8_t *out) {
     geotiff *g = (geotiff *)c;
-    uint64_t read_before = atomic_fetch_add(&g->bytes_read, size);
+    bool has_read_all_before = atomic_fetch_add(&g->bytes_read, size) + size >= MAX(offset, MORE_THAN_A_GLANCE);
     overlap request = {offset, size, out}, part = overlap_with(request, 0, g->images[g->image_count - 1].tiles_at);
     if (part.size)
         memset(part.out, 0, part.size);
@@ -106,7 +107,7 @@ static k2r_status read_geotiff(task *t, content *c, uint64_t offset, size_t size
                    im->tile_bytes);
         read_table(overlap_with(request, im->sizes_at, im->tile_count * 4), 4, im->tile_bytes, 0);
         part = overlap_with(request, im->tiles_at, all_tiles);
-        if (part.size && im->level == 1 && g->remembered && read_before + size >= MAX(offset, 2 * READ_AHEAD_GAP))
+        if (part.size && im->level == 1 && g->remembered && has_read_all_before)
             g->is_being_copied = true;
         for (uint64_t i = part.skip / im->tile_bytes; part.size && i * im->tile_bytes < part.skip + part.size; i++)
             TRY(read_tile(t, g, im, (int64_t)i, overlap_with(part, i * im->tile_bytes, im->tile_bytes)));
@@ -256,7 +257,7 @@ static k2r_status make_geotiff(task *t, view *v, bool with_overviews, content **
         if (!g->is_big && c->size > UINT32_MAX)
             g->is_big = true, placed = 0;
     }
-    if (!v->reach && c->size <= cache_read_counters().limit / 4)
+    if (with_overviews && !v->reach && c->size <= cache_read_counters().limit / 4)
         TRY(view_remembered(t, v, &g->remembered));
     *out = take(&c);
     return K2R_OK;
