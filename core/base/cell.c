@@ -47,13 +47,8 @@ cells cells_allocate(k2r_type type, int64_t w, int64_t h) {
 }
 
 /* `pattern` repeats a cell's bytes through a word. */
-static void fill_rows(uint8_t *rows, size_t stride, size_t bytes, int64_t count, uint64_t pattern) {
+ALWAYS_INLINE void fill_rows_of(uint8_t *rows, size_t stride, size_t bytes, int64_t count, uint64_t pattern) {
     const uint64_t twice[2] = {pattern, pattern};
-    if (bytes == 16) { /* a leaf's row of bytes */
-        for (; count > 0; count--, rows += stride)
-            memcpy(rows, twice, 16);
-        return;
-    }
     for (; count > 0; count--, rows += stride) {
         size_t at = 0;
         for (; at + 16 <= bytes; at += 16)
@@ -61,6 +56,16 @@ static void fill_rows(uint8_t *rows, size_t stride, size_t bytes, int64_t count,
         if (at < bytes)
             memcpy(rows + at, twice, bytes - at);
     }
+}
+
+/* The rows of a leaf and of a quadrant are the usual ones, and a known length needs no loop. */
+static void fill_rows(uint8_t *rows, size_t stride, size_t bytes, int64_t count, uint64_t pattern) {
+    if (bytes == LEAF_SIDE)
+        fill_rows_of(rows, stride, LEAF_SIDE, count, pattern);
+    else if (bytes == QUADRANT_SIDE)
+        fill_rows_of(rows, stride, QUADRANT_SIDE, count, pattern);
+    else
+        fill_rows_of(rows, stride, bytes, count, pattern);
 }
 
 void cells_fill(cells c, int64_t w, int64_t h, int64_t key, bool valid) {

@@ -72,25 +72,23 @@ static void survey_varied_leaf(draft *d, int column, int row) {
     struct grid_leaf *l = &d->grid.leaves[row][column];
     leaf_mask extent = leaf_extent(&d->grid.shape, column, row);
     int64_t *keys = (int64_t *)d->codes + d->code_count;
-    leaf_room room;
-    cells packed = cells_in_room(&room, d->in->cells.type, LEAF_SIDE);
-    cells_copy(packed, cells_at(d->in->cells, (int64_t)column * LEAF_SIDE, (int64_t)row * LEAF_SIDE), LEAF_SIDE,
-               LEAF_SIDE, 0);
-    kernels()->leaf_to_keys(packed, keys, &l->valid);
-    summary s = kernels()->summarise(packed, LEAF_CELLS);
+    summary s;
+    kernels()->survey_leaf(&d->in->cells, (row * d->in->cells.stride + column) * LEAF_SIDE, keys, &l->valid, &s);
     for (int i = 0; s.count < LEAF_CELLS && i < LEAF_CELLS; i++) {
-        if (packed.valid[i])
+        if (leaf_mask_has(&l->valid, i))
             continue;
         if (leaf_mask_has(&extent, i))
             note_invalid(d, keys[i]);
         keys[i] = s.lo;
     }
-    l->bounds.valid = !s.count ? NONE_VALID : leaf_mask_equals(&l->valid, &extent) ? ALL_VALID : SOME_VALID;
+    l->bounds.valid = !s.count                                                        ? NONE_VALID
+                      : s.count == LEAF_CELLS || leaf_mask_equals(&l->valid, &extent) ? ALL_VALID
+                                                                                      : SOME_VALID;
     if (s.lo == s.hi) {
         note_level_leaf(d, column, row, s.lo, s.count);
         return;
     }
-    summary_add(packed.type, &d->summary, &s);
+    summary_add(d->in->shape.type, &d->summary, &s);
     keys[LEAF_CELLS] = s.hi;
     keys[LEAF_CELLS + 1] = s.lo;
     place_codes(d, column, row, LEAF_CELLS + 2);

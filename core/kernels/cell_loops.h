@@ -152,18 +152,6 @@ static unsigned uniform_leaves(cells c, int count) {
     return same ? same & uniform_bytes(c.valid, c.stride, 1, count) : 0;
 }
 
-ALWAYS_INLINE void load_keys(k2r_type type, const uint8_t *restrict rows, int64_t stride, int64_t *restrict keys) {
-    for (int y = 0; y < LEAF_SIDE; y++)
-        ROW_LOOP
-            keys[y * LEAF_SIDE + x] = key_load(type, rows + y * stride * type_size(type), x);
-}
-
-static void leaf_to_keys(cells c, int64_t *keys, leaf_mask *valid) {
-    FOR_CONSTANT_TYPE(c.type, load_keys, c.values, c.stride, keys);
-    for (int y = 0; y < LEAF_SIDE; y++)
-        valid->rows[y] = (uint16_t)bytes_above(c.valid + y * c.stride, 0);
-}
-
 static void subtract(const uint64_t *codes, uint64_t base, uint64_t *out, size_t count) {
     for (size_t i = 0; i < count; i++)
         out[i] = codes[i] - base;
@@ -249,10 +237,35 @@ ALWAYS_INLINE void summarise_as(k2r_type type, const void *values, const uint8_t
     s->squares = sum_deviations(type, values, valid, count, lo, mean, true);
 }
 
+__attribute__((noinline)) static void summarise_into(k2r_type type, const void *values, const uint8_t *valid,
+                                                     int64_t count, summary *s) {
+    *s = (summary){0};
+    FOR_CONSTANT_TYPE(type, summarise_as, values, valid, count, s);
+}
+
 static summary summarise(cells c, int64_t count) {
-    summary s = {0};
-    FOR_CONSTANT_TYPE(c.type, summarise_as, c.values, c.valid, count, &s);
+    summary s;
+    summarise_into(c.type, c.values, c.valid, count, &s);
     return s;
+}
+
+ALWAYS_INLINE void survey_leaf_as(k2r_type type, const uint8_t *rows, const uint8_t *valid_rows, int64_t stride,
+                                  int64_t *restrict keys, leaf_mask *valid, summary *s) {
+    leaf_room packed;
+    size_t row_bytes = (size_t)LEAF_SIDE * type_size(type);
+    for (ptrdiff_t y = 0; y < LEAF_SIDE; y++) {
+        memcpy((uint8_t *)packed.values + y * row_bytes, rows + y * stride * type_size(type), row_bytes);
+        memcpy(packed.valid + y * LEAF_SIDE, valid_rows + y * stride, LEAF_SIDE);
+        valid->rows[y] = (uint16_t)bytes_above(valid_rows + y * stride, 0);
+    }
+    summarise_into(type, packed.values, packed.valid, LEAF_CELLS, s);
+    for (int i = 0; i < LEAF_CELLS; i++)
+        keys[i] = key_load(type, packed.values, i);
+}
+
+static void survey_leaf(const cells *c, int64_t first, int64_t *keys, leaf_mask *valid, summary *s) {
+    FOR_CONSTANT_TYPE(c->type, survey_leaf_as, (uint8_t *)c->values + first * type_size(c->type), c->valid + first,
+                      c->stride, keys, valid, s);
 }
 
 ALWAYS_INLINE void load_doubles(k2r_type type, const void *restrict values, const uint8_t *restrict valid,

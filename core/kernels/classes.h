@@ -190,6 +190,17 @@ static bool encode_classes(bit_writer *w, const uint64_t *codes, const leaf_mask
     return true;
 }
 
+/* A bit for each class that differs from the one to its left. In words, as a load that began a byte before the row
+ * would have to wait for the stores that wrote it. */
+ALWAYS_INLINE unsigned edges_in_row(const uint8_t *row) {
+    const uint64_t left = load64(row), right = load64(row + 8), ones = UINT64_C(0x0101010101010101);
+    const uint64_t changes[] = {left ^ left << 8, right ^ (right << 8 | left >> 56)};
+    unsigned edges = 0;
+    for (int half = 0; half < 2; half++)
+        edges |= lowest_bits_of_bytes((changes[half] + 0x7f * ones) >> 7 & ones) << 8 * half;
+    return edges;
+}
+
 /* Sets a missed cell, and the cells to its right that follow it: those up to the next edge in the row above. */
 ALWAYS_INLINE void mend_row(uint8_t *row, int at, int kind, unsigned edges_above) {
     int end = __builtin_ctz((edges_above | 1 << LEAF_SIDE) & ~1U << at);
@@ -221,11 +232,7 @@ __attribute__((noinline)) static bool decode_classes(bit_reader *reader, uint64_
         if (started < next) {
             for (; started < next; started += LEAF_SIDE)
                 memcpy(classes + started, classes + started - LEAF_SIDE, LEAF_SIDE);
-            const uint8_t *above = classes + started - (ptrdiff_t)2 * LEAF_SIDE;
-            uint8_t changes[LEAF_SIDE];
-            ROW_LOOP
-                changes[x] = above[x] ^ above[x - 1];
-            edges_above = bytes_above(changes, 0);
+            edges_above = edges_in_row(classes + started - (ptrdiff_t)2 * LEAF_SIDE);
         }
         uint8_t *row = classes + started - LEAF_SIDE;
         int at = (int)((next - 1) % LEAF_SIDE), kind = row[at] ^ 1;

@@ -14,8 +14,7 @@ ALWAYS_INLINE unsigned bytes_above(const uint8_t *bytes, int limit) {
     uint8_t above[LEAF_SIDE];
     ROW_LOOP
         above[x] = bytes[x] > (uint8_t)limit;
-    const uint64_t gather = UINT64_C(0x0102040810204080); /* moves each byte's lowest bit into the top byte */
-    return (unsigned)(load64(above) * gather >> 56 | load64(above + 8) * gather >> 56 << 8);
+    return lowest_bits_of_bytes(load64(above)) | lowest_bits_of_bytes(load64(above + 8)) << 8;
 }
 
 ALWAYS_INLINE uint64_t many_bytes_above(const uint8_t *bytes, int limit) {

@@ -33,8 +33,9 @@ static void LANED(price_knees)(const lane *numbers, int count, int low, int pric
         highs[i] = (uint8_t)MIN((lane)(numbers[i] >> low), (lane)UINT8_MAX);
     memset(highs + count, 0, 64);
     int above[COUNT_OF(marks)] = {0}, far = 0;
-    for (size_t m = 0; m < COUNT_OF(marks) && (!m || above[m - 1]); m++)
-        for (int first = 0; first < count; first += 64)
+    for (int first = 0; first < count; first += 64)
+#pragma GCC unroll 16
+        for (size_t m = 0; m < COUNT_OF(marks); m++)
             above[m] += __builtin_popcountll(many_bytes_above(highs + first, marks[m]));
     for (int i = 0; above[COUNT_OF(marks) - 1] && i < count; i++)
         far += 2 * bit_width((uint64_t)(numbers[i] >> low) >> 7);

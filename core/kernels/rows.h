@@ -25,6 +25,11 @@ ALWAYS_INLINE uint8_t *list_ones_by_table(const uint8_t *bytes, uint8_t *list) {
     return list;
 }
 
+/* Of 8 bytes that are each 0 or 1. */
+ALWAYS_INLINE unsigned lowest_bits_of_bytes(uint64_t bytes) {
+    return (unsigned)(bytes * UINT64_C(0x0102040810204080) >> 56);
+}
+
 #define PREFIX_SUMS_ONE_BY_ONE(row)                                                                                    \
     for (int x = 1; x < LEAF_SIDE; x++)                                                                                \
     (row)[x] += (row)[x - 1]
