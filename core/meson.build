@@ -18,7 +18,7 @@ untraced = get_option('fuzz') ? ['-fno-sanitize-coverage=trace-cmp'] : []
 kernel_sets = []
 foreach name, flags : kernel_flags
   kernel_sets += static_library('kernels-' + name, 'kernels' / name + '.c', c_args: flags + untraced,
-                                include_directories: core_includes, pic: true)
+                                include_directories: core_includes, dependencies: core_libraries, pic: true)
 endforeach
 
 core_sources = files(

@@ -241,6 +241,13 @@ static bool shifted_summary(task *t, view *v, plane p, area a, summary *out) {
     return true;
 }
 
+static bool inputs_have_overview(const view *v, area a) {
+    for (int i = 0; i < v->input_count; i++)
+        if (!view_has_overview(v->inputs[i], a))
+            return false;
+    return true;
+}
+
 static void explain_program(const view *v, buffer *out) {
 #define NAME(code, operands, result) #code,
     static const char *const names[] = {EACH_OPERATOR(NAME)};
@@ -276,9 +283,13 @@ static void destroy(view *v) {
     free(((program *)v)->scalings);
 }
 
-static const view_class PROGRAM = {
-    read_program,      program_bounds, explain_program, .summary = shifted_summary, .copy_tile = copy_shifted_tile,
-    .destroy = destroy};
+static const view_class PROGRAM = {read_program,
+                                   program_bounds,
+                                   explain_program,
+                                   .summary = shifted_summary,
+                                   .copy_tile = copy_shifted_tile,
+                                   .has_overview = inputs_have_overview,
+                                   .destroy = destroy};
 
 static k2r_status assign_slots(task *t, program *g) {
     SCOPED_MEMORY int *last_reader = calloc(2 * (size_t)g->count, sizeof *last_reader);

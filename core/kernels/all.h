@@ -2,11 +2,12 @@
 #pragma once
 
 #include "kernels/cell_loops.h"
+#include "kernels/checksum.h"
 #include "kernels/leaf_coder.h"
 #include "kernels/operator_loops.h"
 
 #define KERNEL_SET(name)                                                                                               \
     {                                                                                                                  \
         name, encode_leaf, decode_leaf, leaf_to_cells, uniform_leaves, survey_leaf, subtract, summarise, to_physical,  \
-            from_doubles, keep_range, mark_valid, repeat, apply                                                        \
+            from_doubles, keep_range, mark_valid, repeat, apply, checksum                                              \
     }

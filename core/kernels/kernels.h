@@ -107,6 +107,8 @@ typedef struct {
     void (*repeat)(double value, double *out, int64_t count);
     /* Operands that the operator does not take may be NULL. */
     void (*apply)(operator_code op, const double *a, const double *b, const double *c, double *out, int64_t count);
+
+    uint64_t (*checksum)(const void *bytes, size_t size); /* XXH3-64 */
 } kernel_set;
 
 /* The sets that this processor runs, best first; NULL past the last. */

@@ -3,6 +3,8 @@
 #include <fcntl.h>
 #include <xxhash.h>
 
+#include "kernels/kernels.h"
+
 static const uint8_t MAGIC[8] = {0x89, 'K', '2', 'R', '\r', '\n', 0x1a, '\n'};
 
 typedef struct {
@@ -32,7 +34,7 @@ static bool checksums_match(uint64_t stored, uint64_t computed) {
 
 static uint64_t header_checksum(header h) {
     memcpy(h.magic, MAGIC, sizeof MAGIC); /* so that damage to the magic number is told from another kind of file */
-    return XXH3_64bits(&h, offsetof(header, checksum));
+    return kernels()->checksum(&h, offsetof(header, checksum));
 }
 
 static k2r_status read_header(task *t, int fd, header *h) {
@@ -83,7 +85,7 @@ k2r_status container_open(task *t, int fd, container *c) {
     if (!buffer_extend(&c->root, h.root_size))
         return FAIL_MEMORY(t);
     TRY(read_at(t, fd, h.root_offset, c->root.data, h.root_size));
-    return checksums_match(h.root_checksum, XXH3_64bits(c->root.data, h.root_size))
+    return checksums_match(h.root_checksum, kernels()->checksum(c->root.data, h.root_size))
                ? K2R_OK
                : FAIL(t, K2R_DAMAGED, "damaged: its description fails its checksum");
 }
@@ -108,7 +110,7 @@ k2r_status piece_read(task *t, int fd, piece p, void *out) {
     if (!p.size)
         return K2R_OK;
     TRY(read_at(t, fd, p.offset, out, p.size));
-    return checksums_match(p.checksum, (uint32_t)XXH3_64bits(out, p.size))
+    return checksums_match(p.checksum, (uint32_t)kernels()->checksum(out, p.size))
                ? K2R_OK
                : FAIL(t, K2R_DAMAGED, "it fails its checksum");
 }
@@ -159,7 +161,7 @@ k2r_status container_put(task *t, container_writer *w, const void *bytes, size_t
     *where = (piece){0};
     if (!size)
         return K2R_OK;
-    *where = (piece){w->position, (uint32_t)size, (uint32_t)XXH3_64bits(bytes, size)};
+    *where = (piece){w->position, (uint32_t)size, (uint32_t)kernels()->checksum(bytes, size)};
     TRY(write_at(t, w->fd, w->position, bytes, size));
     XXH3_64bits_update(w->segment_hash, bytes, size);
     w->position += size;
@@ -186,7 +188,7 @@ k2r_status container_commit(task *t, container_writer *w, content_kind kind, con
                 .kind = kind,
                 .root_offset = w->position,
                 .root_size = bytes.size,
-                .root_checksum = XXH3_64bits(bytes.data, bytes.size)};
+                .root_checksum = kernels()->checksum(bytes.data, bytes.size)};
     memcpy(h.magic, MAGIC, sizeof MAGIC);
     h.checksum = header_checksum(h);
     bool in_place = w->segment_start != HEADER_SIZE; /* a new file is made durable as a whole, before it is named */

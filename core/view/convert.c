@@ -126,9 +126,13 @@ static void destroy(view *v) {
     free(((converted *)v)->name);
 }
 
-static const view_class CONVERTED = {
-    read_converted,  converted_bounds, explain_converted, converted_summary, copy_converted_tile,
-    stage_converted, destroy};
+static const view_class CONVERTED = {read_converted,
+                                     converted_bounds,
+                                     explain_converted,
+                                     .summary = converted_summary,
+                                     .copy_tile = copy_converted_tile,
+                                     .stage = stage_converted,
+                                     .destroy = destroy};
 
 k2r_status view_convert(task *t, view *source, const raster *target, conversion how, const char *name, view **out) {
     SCOPED_VIEW view *v = view_new(&CONVERTED, sizeof(converted), &source, 1);

@@ -74,7 +74,8 @@ static k2r_status make_tile(task *t, void *context, int64_t in_batch, int worker
     int shift = job->grid.shift;
     tile_shape shape = tile_shape_at(&job->grid, job->raster->type, at.column, at.row);
     area a = {at.column * TILE_SIDE << shift, at.row * TILE_SIDE << shift, shape.w, shape.h, shift};
-    plane in_source = {w->step - w->first_step, at.plane.band}, in_sampled = job->level ? at.plane : in_source;
+    plane in_source = {w->step - w->first_step, at.plane.band},
+          in_sampled = job->sampled == job->source ? in_source : at.plane;
 
     bool copied;
     TRY(try_to_copy(t, w, h, in_source, a, due, &copied));

@@ -8,7 +8,7 @@ typedef struct {
     const raster *raster; /* of the whole store */
     const store *old;     /* when appending */
     view *source;         /* the new steps: its tiles are copied where they can be */
-    view *sampled;        /* the rest are read from this: the source at level 0, and then the store so far */
+    view *sampled;        /* the rest are read from this: the source, or for an overview the store so far */
     int level;
     level_grid grid;
     const save_options *options;

@@ -65,10 +65,13 @@ static k2r_status write_store(task *t, int fd, view *source, raster r, const sto
             view_release(&written);
             TRY(read_back(t, &w, &r, levels, 1, &written));
         }
-        job.sampled = written;
         shift = !old                               ? next_shift(&r, &level->grid, w.position)
                 : job.level + 1 < old->level_count ? old->levels[job.level + 1].grid.shift
                                                    : 0;
+        /* Sampling what was just written would decode all of it again. */
+        bool source_is_quicker =
+            !job.level && !source->raster.marking_is_tentative && view_has_overview(source, (area){0, 0, 1, 1, shift});
+        job.sampled = source_is_quicker ? source : written;
     }
     SCOPED_BUFFER buffer root = {0};
     store_write_root(&root, &r, levels, job.level);

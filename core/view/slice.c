@@ -27,6 +27,10 @@ static k2r_status copy_slice_tile(task *t, view *v, plane p, area a, coded_tile 
     return view_copy_tile(t, SOURCE(v, p, a), out, found);
 }
 
+static bool slice_has_overview(const view *v, area a) {
+    return view_has_overview(v->inputs[0], area_moved(a, ((const slice *)v)->x, ((const slice *)v)->y));
+}
+
 static k2r_status stage_slice(task *t, view *v, int64_t step, area a) {
     const slice *s = (const slice *)v;
     return view_stage(t, v->inputs[0], step + s->first.step, area_moved(a, s->x, s->y));
@@ -47,9 +51,13 @@ static void explain_slice(const view *v, buffer *out) {
         put_format(out, " steps %lld..%lld", (long long)s->first.step, (long long)(s->first.step + r->steps - 1));
 }
 
-static const view_class SLICE = {
-    read_slice,          slice_bounds, explain_slice, .summary = slice_summary, .copy_tile = copy_slice_tile,
-    .stage = stage_slice};
+static const view_class SLICE = {read_slice,
+                                 slice_bounds,
+                                 explain_slice,
+                                 .summary = slice_summary,
+                                 .copy_tile = copy_slice_tile,
+                                 .has_overview = slice_has_overview,
+                                 .stage = stage_slice};
 
 /* Starts at a cell and a plane of `source`; the caller then sets how far it goes. */
 static k2r_status slice_from(task *t, view *source, int64_t x, int64_t y, plane first, view **out) {

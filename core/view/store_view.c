@@ -21,6 +21,10 @@ static int choose_level(const store *s, area *a) {
     return 0;
 }
 
+static bool store_has_overview(const view *v, area a) {
+    return choose_level(store_in(v), &a) > 0;
+}
+
 static area in_tile(const squares *s) {
     return area_moved(s->part, -s->column * TILE_SIDE, -s->row * TILE_SIDE);
 }
@@ -121,9 +125,13 @@ static void destroy(view *v) {
     store_close(&((store_view *)v)->store);
 }
 
-static const view_class STORE_VIEW = {
-    read_store,        store_bounds, explain_store, .summary = store_summary, .copy_tile = copy_stored_tile,
-    .destroy = destroy};
+static const view_class STORE_VIEW = {read_store,
+                                      store_bounds,
+                                      explain_store,
+                                      .summary = store_summary,
+                                      .copy_tile = copy_stored_tile,
+                                      .has_overview = store_has_overview,
+                                      .destroy = destroy};
 
 k2r_status view_of_store(task *t, store **s, view **out) {
     store_view *v = view_new(&STORE_VIEW, sizeof *v, NULL, 0);

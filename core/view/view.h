@@ -19,6 +19,8 @@ typedef struct {
     bool (*summary)(task *t, view *v, plane p, area a, summary *out);
     /* Sets `*found` if the area is one stored tile whose bytes can be used as they are. */
     k2r_status (*copy_tile)(task *t, view *v, plane p, area a, coded_tile *out, bool *found);
+    /* Whether the area, which has a level, comes from stored overviews alone. */
+    bool (*has_overview)(const view *v, area a);
     /* For a file being imported: the next reads are of this area of this step. An empty area frees its memory. */
     k2r_status (*stage)(task *t, view *v, int64_t step, area a);
     void (*destroy)(view *v);
@@ -69,6 +71,9 @@ static inline bounds view_bounds(task *t, view *v, plane p, area a) {
 }
 static inline bool view_summary(task *t, view *v, plane p, area a, summary *out) {
     return v->class->summary && v->class->summary(t, v, p, a, out);
+}
+static inline bool view_has_overview(const view *v, area a) {
+    return v->class->has_overview && v->class->has_overview(v, a);
 }
 static inline k2r_status view_stage(task *t, view *v, int64_t step, area a) {
     return v->class->stage ? v->class->stage(t, v, step, a) : K2R_OK;

@@ -347,3 +347,18 @@ def test_results_are_written_as_stores_and_geotiffs(work):
         assert encoding == "smallest" or list(info["encodings"]) == [encoding.split(":")[0]]
         assert sum(info["bytes_by_part"].values()) == (work / "other.k2r").stat().st_size
         assert np.array_equal(work.calc("other*2"), heights * 2, equal_nan=True)
+
+
+@pytest.mark.parametrize("left", [0, 8, 3])
+def test_a_saved_result_has_overviews_of_its_own_cells(work, left):
+    """They come from the operands' overviews where those hold the same cells, and else from the result."""
+    a = terrain(1300, 1100).astype("i2")
+    a[100:400, 200:900] = -1
+    work.store("a", a, nodata=-1)
+    work.store("b", a[::-1, ::-1], nodata=-1)
+    work.run("export", f"r/(if(a>1500,a-b,7))/window/{left}_0_1299_1099", "-o", "out.k2r")
+    heights = np.where(a == -1, np.nan, a)
+    expected = np.where(heights > 1500, heights - heights[::-1, ::-1], 7 + 0 * heights)[::8, left::8]
+    dataset = gdal.Open(str(work.geotiff("r/out.tif")))
+    band = dataset.GetRasterBand(1)
+    assert np.array_equal(band.GetOverview(2).ReadAsArray(), np.nan_to_num(expected, nan=band.GetNoDataValue()))
