@@ -1,9 +1,12 @@
-# libtiff and libgeotiff are slow to load, as PROJ is, so they too are loaded only when needed.
+# These libraries would slow every start, as PROJ would, so they too are loaded only when needed.
 linked_tiff = dependency('libtiff-4', version: '>=4.1')
-tiff_library = run_command(soname, 'libtiff.so', linked_tiff.get_variable('libdir'), cc.cmd_array(),
-                           check: true).stdout().strip()
-tiff = declare_dependency(dependencies: linked_tiff.partial_dependency(compile_args: true),
-                          compile_args: '-DTIFF_LIBRARY="@0@"'.format(tiff_library))
+loaded = {}
+foreach name, library : {'tiff': linked_tiff, 'png': dependency('libpng')}
+  file = run_command(soname, 'lib@0@.so'.format(name), library.get_variable('libdir'), cc.cmd_array(), check: true)
+  macro = '-D@0@_LIBRARY="@1@"'.format(name.to_upper(), file.stdout().strip())
+  loaded += {name: declare_dependency(dependencies: library.partial_dependency(compile_args: true), compile_args: macro)}
+endforeach
+tiff = loaded['tiff']
 
 # Debian's libgeotiff has no pkg-config file.
 geotiff_includes = []
@@ -24,7 +27,7 @@ tree_sources = files(
   'tree/heap.c', 'tree/layer_directories.c', 'tree/log.c', 'tree/node.c', 'tree/process.c', 'tree/readme.c',
   'tree/root.c', 'tree/view_directory.c',
 )
-tree_libraries = [core, tiff, geotiff, dependency('libpng')]
+tree_libraries = [core, tiff, geotiff, loaded['png']]
 tree = declare_dependency(link_with: static_library('k2r-tree', tree_sources, dependencies: tree_libraries),
                           include_directories: include_directories('.'), dependencies: tree_libraries)
 

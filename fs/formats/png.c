@@ -2,7 +2,11 @@
 #include <png.h>
 #include <strings.h>
 
+#include "base/lazy_library.h"
 #include "formats/formats.h"
+
+#define PNG_FUNCTIONS(X) X(png_image_write_to_memory)
+LAZY_LIBRARY(libpng, PNG_LIBRARY, PNG_FUNCTIONS)
 
 enum { MOST_PIXELS_A_SIDE = 1024, MOST_CLASSES = 20, SAMPLES = 1 << 16 };
 
@@ -175,6 +179,8 @@ static k2r_status write_png(task *t, view *v, buffer *out) {
         memcpy(p.pixels[i], (uint8_t[]){0, 0, 0, 255}, 4);
     TRY(paint(t, &p));
 
+    if (!libpng_load())
+        return FAIL(t, K2R_SYSTEM, "a picture needs %s, which did not load", PNG_LIBRARY);
     png_image image = {.version = PNG_IMAGE_VERSION,
                        .width = (png_uint_32)p.w,
                        .height = (png_uint_32)p.h,
@@ -182,9 +188,9 @@ static k2r_status write_png(task *t, view *v, buffer *out) {
                        .flags = PNG_IMAGE_FLAG_FAST};
     png_alloc_size_t size = PNG_IMAGE_PNG_SIZE_MAX(image);
     uint8_t *room = buffer_extend(out, size);
-    if (!room ||
-        !png_image_write_to_memory(&image, room, &size, 0, pixels,
-                                   v->raster.has_transform && v->raster.transform[5] > 0 ? (int)(-4 * p.w) : 0, NULL))
+    if (!room || !libpng.png_image_write_to_memory(
+                     &image, room, &size, 0, pixels,
+                     v->raster.has_transform && v->raster.transform[5] > 0 ? (int)(-4 * p.w) : 0, NULL))
         return FAIL_MEMORY(t);
     buffer_truncate(out, size);
     return K2R_OK;

@@ -46,6 +46,7 @@ loaded_package() {
 linked=$(linked_packages "$stage/usr/bin/k2r" "$stage/usr/bin/k2rfs" "$stage/usr/$libdir/libk2r.so.$version")
 proj=$(loaded_package libproj.so)
 tiff=$(loaded_package libtiff.so)
+png=$(loaded_package libpng.so)
 geotiff=$(loaded_package libgeotiff.so)
 module=$stage/usr/$libdir/k2r/k2r-gdal.so
 recommends=gdal-bin
@@ -59,7 +60,7 @@ Version: $version
 Architecture: $architecture
 Maintainer: The k2rfs project
 Installed-Size: $(du -sk "$stage/usr" | cut -f 1)
-Depends: $linked, $proj, $tiff, $geotiff, fuse3
+Depends: $linked, $proj, $tiff, $geotiff, $png, fuse3
 Recommends: $recommends
 Suggests: python3-distributed, bash-completion
 Section: science
