@@ -7,7 +7,7 @@
 #include "base/task.h"
 
 enum { HUGE_PAGE = 2 << 20, CORES_PER_ARENA = 8, USUAL_MMAP_MAX = 65536 };
-enum { BESIDE_CACHE = 48 << 20, MOST_RESERVED = 1 << 30, KEPT_FREE = 8 << 20 };
+enum { BESIDE_CACHE = 20 << 20, MOST_RESERVED = 1 << 30, KEPT_FREE = 8 << 20 };
 
 void heap_prepare(void) {
     mallopt(M_MMAP_THRESHOLD, HUGE_PAGE);
