@@ -24,7 +24,7 @@ endforeach
 core_sources = files(
   'kernels/select.c',
   'base/bytes.c', 'base/cache.c', 'base/cell.c', 'base/crew.c', 'base/file.c', 'base/instant.c', 'base/new_file.c',
-  'base/number.c', 'base/summary.c', 'base/task.c', 'base/text.c', 'base/text_file.c',
+  'base/number.c', 'base/summary.c', 'base/task.c', 'base/text.c', 'base/text_file.c', 'base/write_behind.c',
   'succinct/dac.c',
   'codec/encodings.c', 'codec/hybrid_read.c', 'codec/hybrid_write.c', 'codec/k2.c', 'codec/k2h.c',
   'codec/map_2d1d.c', 'codec/map_3d2d.c', 'codec/numbering.c', 'codec/paper.c', 'codec/tile_read.c',

@@ -1,7 +1,6 @@
 /* parallel_for. A task's helpers start at its first loop and stay until it ends, as a new thread, with its fresh stack,
  * costs as much as a small loop. */
 #include <sched.h>
-#include <signal.h>
 
 #include "base/task.h"
 
@@ -105,38 +104,14 @@ static crew *crew_new(int most_helpers) {
     return c;
 }
 
-/* The kernel tends to queue a new thread behind its parent, for milliseconds, while other cores are idle. */
-static bool start_elsewhere(helper *h) {
-    cpu_set_t allowed, others;
-    pthread_attr_t placed;
-    if (sched_getaffinity(0, sizeof allowed, &allowed) == 0 && pthread_attr_init(&placed) == 0) {
-        others = allowed;
-        CPU_CLR(sched_getcpu(), &others);
-        bool started = pthread_attr_setaffinity_np(&placed, sizeof others, &others) == 0 &&
-                       pthread_create(&h->thread, &placed, run_helper, h) == 0;
-        pthread_attr_destroy(&placed);
-        if (started) {
-            pthread_setaffinity_np(h->thread, sizeof allowed, &allowed);
-            return true;
-        }
-    }
-    return pthread_create(&h->thread, NULL, run_helper, h) == 0;
-}
-
 /* The caller's thread does the work of any that cannot start. */
 static void hire(crew *c, int wanted) {
-    if (c->size >= wanted)
-        return;
-    sigset_t all, before;
-    sigfillset(&all);
-    pthread_sigmask(SIG_SETMASK, &all, &before);
     for (; c->size < wanted; c->size++) {
         helper *h = &c->helpers[c->size];
         *h = (helper){.crew = c, .number = c->size + 1};
-        if (!start_elsewhere(h))
-            break;
+        if (!thread_start(&h->thread, run_helper, h))
+            return;
     }
-    pthread_sigmask(SIG_SETMASK, &before, NULL);
 }
 
 void crew_dismiss(crew **handle) {

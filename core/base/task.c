@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <pthread.h>
 #include <sched.h>
+#include <signal.h>
 #include <stdarg.h>
 #include <stdio.h>
 
@@ -17,6 +18,32 @@ double seconds_now(void) {
     struct timespec now;
     clock_gettime(CLOCK_MONOTONIC, &now);
     return (double)now.tv_sec + (double)now.tv_nsec / 1e9;
+}
+
+/* The kernel tends to queue a new thread behind its parent, for milliseconds, while other cores are idle. */
+static bool start_elsewhere(pthread_t *thread, void *(*run)(void *), void *argument) {
+    cpu_set_t allowed;
+    pthread_attr_t placed;
+    if (sched_getaffinity(0, sizeof allowed, &allowed) != 0 || CPU_COUNT(&allowed) < 2 ||
+        pthread_attr_init(&placed) != 0)
+        return false;
+    cpu_set_t others = allowed;
+    CPU_CLR(sched_getcpu(), &others);
+    bool started = pthread_attr_setaffinity_np(&placed, sizeof others, &others) == 0 &&
+                   pthread_create(thread, &placed, run, argument) == 0;
+    pthread_attr_destroy(&placed);
+    if (started)
+        pthread_setaffinity_np(*thread, sizeof allowed, &allowed);
+    return started;
+}
+
+bool thread_start(pthread_t *thread, void *(*run)(void *), void *argument) {
+    sigset_t all, before;
+    sigfillset(&all);
+    pthread_sigmask(SIG_SETMASK, &all, &before);
+    bool started = start_elsewhere(thread, run, argument) || pthread_create(thread, NULL, run, argument) == 0;
+    pthread_sigmask(SIG_SETMASK, &before, NULL);
+    return started;
 }
 
 task task_begin(int threads) {

@@ -34,6 +34,8 @@ typedef struct task {
 task task_begin(int threads);
 void task_end(task *t);
 int core_count(void);
+/* A thread that takes no signals, which the caller joins. False if there is none to be had. */
+bool thread_start(pthread_t *thread, void *(*run)(void *), void *argument);
 /* Of a clock that never goes back. */
 double seconds_now(void);
 

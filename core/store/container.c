@@ -5,6 +5,8 @@
 
 #include "kernels/kernels.h"
 
+enum { SYNC_EVERY = 2 << 20 };
+
 static const uint8_t MAGIC[8] = {0x89, 'K', '2', 'R', '\r', '\n', 0x1a, '\n'};
 
 typedef struct {
@@ -165,12 +167,9 @@ k2r_status container_put(task *t, container_writer *w, const void *bytes, size_t
     TRY(write_at(t, w->fd, w->position, bytes, size));
     XXH3_64bits_update(w->segment_hash, bytes, size);
     w->position += size;
-    /* The disk works while we do, which leaves little for the final fsync. */
-    enum { WRITE_BEHIND = 2 << 20 };
-    if (w->position - w->flushed >= UINT64_C(2) * WRITE_BEHIND) {
-        uint64_t end = w->position / WRITE_BEHIND * WRITE_BEHIND;
-        sync_file_range(w->fd, (off_t)w->flushed, (off_t)(end - w->flushed), SYNC_FILE_RANGE_WRITE);
-        w->flushed = end;
+    if (w->position - w->flushed >= SYNC_EVERY) {
+        write_behind_start(&w->syncing, w->fd);
+        w->flushed = w->position;
     }
     return K2R_OK;
 }
@@ -191,6 +190,7 @@ k2r_status container_commit(task *t, container_writer *w, content_kind kind, con
                 .root_checksum = kernels()->checksum(bytes.data, bytes.size)};
     memcpy(h.magic, MAGIC, sizeof MAGIC);
     h.checksum = header_checksum(h);
+    TRY(write_behind_finish(t, &w->syncing));
     bool in_place = w->segment_start != HEADER_SIZE; /* a new file is made durable as a whole, before it is named */
     if (in_place && fdatasync(w->fd) != 0)
         return FAIL_SYSTEM(t, "cannot write");
@@ -200,5 +200,6 @@ k2r_status container_commit(task *t, container_writer *w, content_kind kind, con
 }
 
 void container_writer_free(container_writer *w) {
+    write_behind_wait(&w->syncing);
     free_hash(&w->segment_hash);
 }

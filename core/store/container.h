@@ -3,6 +3,7 @@
 #pragma once
 
 #include "base/file.h"
+#include "base/write_behind.h"
 
 enum { FORMAT_VERSION = 1, HEADER_SIZE = 64, MOST_ROOT_BYTES = 64 << 20 };
 
@@ -46,6 +47,7 @@ typedef struct {
     int fd; /* borrowed */
     uint64_t position, segment_start, flushed;
     struct XXH3_state_s *segment_hash;
+    write_behind syncing;
 } container_writer;
 
 #define SCOPED_CONTAINER_WRITER SCOPED(container_writer_free)
