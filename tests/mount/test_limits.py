@@ -145,7 +145,7 @@ def test_zones(work):
 
 @pytest.mark.skipif(IS_SANITISED, reason="needs a memory cap")
 def test_more_zones_than_memory_fail_alone(work):
-    """The limit on zones takes 3 GiB to reach, so memory may well run out first."""
+    """The limit on zones takes gigabytes to reach, so memory may well run out first."""
     work.store("zones", np.arange(1500 * 1500, dtype="i4").reshape(1500, 1500))
     with work.mounted("threads=2", **memory_cap(128)) as m:
         assert m.errno("r/zones/zonal/zones.csv") == errno.ENOMEM and "out of memory" in m.log()
