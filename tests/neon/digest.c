@@ -1,14 +1,13 @@
 /* Encodes generated tiles of every type, checks that they decode, and prints a digest of each for comparing machines.
  */
 #include <stdio.h>
-#include <xxhash.h>
 
 #include "codec/tile.h"
 
 enum { PATTERNS = 8, SHAPES = 4 };
 
 static uint64_t noise(int x, int y) {
-    return XXH3_64bits((int[]){x, y}, sizeof(int[2]));
+    return kernels()->checksum((int[]){x, y}, sizeof(int[2]));
 }
 
 static double value_at(k2r_type type, int pattern, int x, int y) {
@@ -46,8 +45,9 @@ static k2r_status digest(task *t, tile_shape shape, int pattern, bool has_gaps) 
         if (i % TILE_SIDE < shape.w &&
             (in.valid[i] != out.valid[i] || key_load(shape.type, in.values, i) != key_load(shape.type, out.values, i)))
             return FAIL(t, K2R_DAMAGED, "cell %d of pattern %d came back changed", i, pattern);
-    printf("%d %d %016llx %a %a\n", shape.type, pattern, (unsigned long long)XXH3_64bits(opened->bytes, opened->size),
-           made.summary.sum, made.summary.squares);
+    printf("%d %d %016llx %a %a\n", shape.type, pattern,
+           (unsigned long long)kernels()->checksum(opened->bytes, opened->size), made.summary.sum,
+           made.summary.squares);
     return K2R_OK;
 }
 

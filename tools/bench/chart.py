@@ -5,6 +5,7 @@ import sys
 from xml.sax.saxutils import escape
 
 LEFT, RIGHT, TOP, BOTTOM = 70, 620, 20, 320
+LABELLED_ON_THE_LEFT = ("tiff-deflate", "2d1d")  # each has a close neighbour
 
 
 def label(x: float, y: float, text: str, anchor: str = "middle") -> str:
@@ -32,7 +33,7 @@ def draw(rows: list[list[str]]) -> list[str]:
         parts += [rule(LEFT, y, RIGHT, y), label(LEFT - 6, y + 8, f"{10**power:,g}", "end")]
     for name, point in zip(rows[0][1:], zip(sizes, times)):
         x, y = place(*point)
-        colour, side = ("#c2410c", -1) if name == "default" else ("#475569", -1 if name == "tiff-deflate" else 1)
+        colour, side = ("#c2410c", -1) if name == "default" else ("#475569", -1 if name in LABELLED_ON_THE_LEFT else 1)
         parts.append(f'<circle cx="{x:.0f}" cy="{y:.0f}" r="4" fill="{colour}"/>')
         parts.append(label(x + 8 * side, y + 4, name, "start" if side > 0 else "end"))
     return parts
