@@ -24,8 +24,8 @@ tree_sources = files(
   'formats/answers.c', 'formats/asc.c', 'formats/content.c', 'formats/describe.c', 'formats/feature_tables.c',
   'formats/features.c', 'formats/geotiff.c', 'formats/json.c', 'formats/npy.c', 'formats/overview.c',
   'formats/png.c', 'formats/raster_tables.c', 'formats/table.c', 'formats/tiff_tags.c',
-  'tree/heap.c', 'tree/layer_directories.c', 'tree/log.c', 'tree/node.c', 'tree/process.c', 'tree/readme.c',
-  'tree/root.c', 'tree/view_directory.c',
+  'heap.c', 'tree/layer_directories.c', 'tree/log.c', 'tree/node.c', 'tree/process.c', 'tree/readme.c', 'tree/root.c',
+  'tree/view_directory.c',
 )
 tree_libraries = [core, tiff, geotiff, loaded['png']]
 tree = declare_dependency(link_with: static_library('k2r-tree', tree_sources, dependencies: tree_libraries),

@@ -4,7 +4,7 @@
 
 #include "base/text.h"
 #include "command.h"
-#include "tree/heap.h"
+#include "heap.h"
 #include "tree/process.h"
 
 static const command *const COMMANDS[] = {&IMPORT_COMMAND, &APPEND_COMMAND, &MERGE_COMMAND, &INFO_COMMAND,

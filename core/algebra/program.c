@@ -48,11 +48,16 @@ static interval find_ranges(task *t, const program *g, plane p, area a, step_sta
     return states[g->count - 1].range;
 }
 
+/* `few` if that is enough, and else `*many`, which the caller frees. NULL without memory. */
+static step_state *room_for_states(const program *g, step_state few[FEW_TERMS], step_state **many) {
+    return g->count <= FEW_TERMS ? few : (*many = malloc(g->count * sizeof **many));
+}
+
 static interval result_range(task *t, const program *g, plane p, area a) {
-    step_state few[FEW_TERMS];
-    SCOPED_MEMORY step_state *many = g->count > FEW_TERMS ? malloc(g->count * sizeof *many) : NULL;
-    if (many || g->count <= FEW_TERMS)
-        return find_ranges(t, g, p, a, many ? many : few);
+    SCOPED_MEMORY step_state *many = NULL;
+    step_state few[FEW_TERMS], *states = room_for_states(g, few, &many);
+    if (states)
+        return find_ranges(t, g, p, a, states);
     t->put_off = K2R_NO_MEMORY;
     return ANY_INTERVAL;
 }
@@ -163,9 +168,8 @@ __attribute__((noinline)) static k2r_status compute_on_stack(task *t, const prog
 
 static k2r_status evaluate(task *t, view *v, plane p, area a, cells out) {
     const program *g = (program *)v;
-    step_state few[FEW_TERMS];
-    SCOPED_MEMORY step_state *many = g->count > FEW_TERMS ? malloc(g->count * sizeof *many) : NULL;
-    step_state *states = g->count > FEW_TERMS ? many : few;
+    SCOPED_MEMORY step_state *many = NULL;
+    step_state few[FEW_TERMS], *states = room_for_states(g, few, &many);
     if (!states)
         return FAIL_MEMORY(t);
     /* In something like "dem>1500", bounds have no step left to spare once they have not settled the result. */

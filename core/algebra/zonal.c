@@ -17,7 +17,7 @@ typedef struct {
 /* The first reader builds the table while the others wait. If it is interrupted, one of them takes over. */
 static k2r_status table_for(task *t, zonal *z, plane p, const zone_table **out) {
     view *v = &z->computed.view;
-    lazy_table *lazy = &z->tables[view_plane_index(v, p)];
+    lazy_table *lazy = &z->tables[raster_plane_index(&v->raster, p)];
     *out = &lazy->table;
     if (lazy->is_ready)
         return K2R_OK;

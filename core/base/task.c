@@ -52,8 +52,7 @@ task task_begin(int threads) {
 }
 
 void task_end(task *t) {
-    if (t->crew)
-        crew_dismiss(&t->crew);
+    crew_dismiss(&t->crew);
     for (int i = 0; i < TASK_PINS; i++)
         if (t->pins[i])
             cache_release(take(&t->pins[i]));

@@ -76,9 +76,9 @@ static k2r_status read_window(task *t, view *v, const k2r_window *w, double *val
     plane p = {w->step, w->band};
     if (a.w * a.h <= TILE_CELLS)
         return view_read_physical(t, v, p, a, values);
+    *t = task_begin(0); /* every core, but only now, as counting them is a system call */
     SCOPED_VIEW view *window = NULL;
     TRY(view_window(t, v, a, &window));
-    t->threads = t->most_threads = MIN(core_count(), MOST_THREADS); /* only now, as asking is a system call */
     return parallel_for(t, view_tile_count(window) / raster_planes(&v->raster), read_tile,
                         &(reading){window, p, values});
 }

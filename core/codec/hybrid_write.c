@@ -57,13 +57,12 @@ static size_t write_leaf(const leaf_pair *p, bool relative, uint8_t *room) {
 
 static k2r_status build_leaf(task *t, builder *b, int column, int row, node *out) {
     const struct grid_leaf *source = &b->grid->leaves[row][column];
-    out->lo = source->bounds.lo, out->hi = source->bounds.hi, out->valid = source->bounds.valid;
-    out->kind = codes_are_flat(source->bounds) ? NODE_FLAT : NODE_SPLIT;
+    *out = node_of(source->bounds);
     if (out->kind == NODE_FLAT)
         return K2R_OK;
 
     leaf_pair p;
-    p.ours = node_of(source->bounds);
+    p.ours = *out;
     p.theirs = b->snapshot ? hybrid_leaf_node(b->snapshot, column, row) : node_of(NODATA_CODES);
     p.valid = source->valid;
     p.extent = leaf_extent(&b->grid->shape, column, row);

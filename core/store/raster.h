@@ -68,6 +68,9 @@ static inline int64_t raster_planes(const raster *r) {
 static inline plane raster_plane(const raster *r, int64_t index) {
     return (plane){index / r->bands, index % r->bands};
 }
+static inline int64_t raster_plane_index(const raster *r, plane p) {
+    return p.step * r->bands + p.band;
+}
 static inline area raster_area(const raster *r) {
     return (area){0, 0, r->width, r->height, 0};
 }

@@ -115,7 +115,7 @@ static k2r_status find_entry(task *t, const store *s, tile_address at, int depth
     const level_grid *g = &s->levels[at.level].grid;
     const entry *e = &(entry){.piece = s->levels[at.level].planes};
     const page *p;
-    int64_t index = at.plane.step * r->bands + at.plane.band;
+    int64_t index = raster_plane_index(r, at.plane);
     for (int d = plane_tree_depth(raster_planes(r)) - 1; d >= 0; d--) {
         TRY(load_plane_page(t, s, e->piece, index, d, &p));
         e = &p->entries[(index >> PLANE_PAGE_SHIFT * d) % PAGE_ENTRIES];
@@ -155,7 +155,7 @@ static k2r_status load_tile(task *t, const store *s, tile_address at, bool must_
     const raster *r = store_raster(s);
     const level_grid *g = &s->levels[at.level].grid;
     cache_key key = {s->cache_owner + 1 + at.level,
-                     ((at.plane.step * r->bands + at.plane.band) * g->down + at.row) * g->across + at.column};
+                     (raster_plane_index(r, at.plane) * g->down + at.row) * g->across + at.column};
     if ((*out = (tile *)task_find(t, key)))
         return K2R_OK;
     entry e;

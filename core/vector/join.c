@@ -93,7 +93,7 @@ static k2r_status refine(task *t, join *j, worker_state *w, const feature *f, in
         return K2R_OK;
     coverage *c = &w->coverage;
     TRY(overlay_cover(t, j->overlay, f, COVER_TOUCHED, raster_area(&v->raster), c));
-    hit found = {f->fid, (int32_t)position, (int32_t)view_plane_index(v, j->plane), .cells = 0};
+    hit found = {f->fid, (int32_t)position, (int32_t)raster_plane_index(&v->raster, j->plane), .cells = 0};
     if (is_definitive)
         found.cells = found.matched = coverage_count(c, c->extent);
     else

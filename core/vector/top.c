@@ -96,7 +96,7 @@ static k2r_status score_exactly(task *t, const ranking *r, struct expansion *e) 
     TRY(coverage_walk(t, &c, c.extent, v, r->plane, &best.visitor));
     hit exact = {f->fid,
                  e->from.hit.position,
-                 (int32_t)view_plane_index(v, r->plane),
+                 (int32_t)raster_plane_index(&v->raster, r->plane),
                  .key = best.score ^ r->flip,
                  .column = best.column,
                  .row = best.row};

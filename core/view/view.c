@@ -82,7 +82,7 @@ area view_tile(const view *v, int64_t number, plane *p) {
 }
 
 int64_t view_tile_at(const view *v, plane p, int64_t x, int64_t y) {
-    int64_t rows = view_plane_index(v, p) * tiles_down(v) + tile_along(y, v->phase_y);
+    int64_t rows = raster_plane_index(&v->raster, p) * tiles_down(v) + tile_along(y, v->phase_y);
     return rows * tiles_across(v) + tile_along(x, v->phase_x);
 }
 

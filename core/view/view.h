@@ -108,11 +108,6 @@ static inline bool view_within_square(const view *v, area a, int64_t side) {
     return squares_next(&s) && area_equals(s.part, a);
 }
 
-/* The reverse of raster_plane. */
-static inline int64_t view_plane_index(const view *v, plane p) {
-    return p.step * v->raster.bands + p.band;
-}
-
 /* Where an input that has one band or is no series stands for all of them. */
 static inline plane view_plane_for(const view *input, plane p) {
     return (plane){input->raster.is_series ? p.step : 0, input->raster.bands > 1 ? p.band : 0};

@@ -1,6 +1,6 @@
 #include "formats/content.h"
 
-#include <malloc.h>
+#include "heap.h"
 
 enum { STREAM_BYTES = 1 << 20, CHUNKS_IN_HAND = 16, TRIM_EVERY = 16 << 20 };
 
@@ -115,7 +115,7 @@ static void keep_chunk(chunk_run *run, chunk **made) {
         return;
     *made = (chunk *)cache_insert(&(*made)->item);
     if (before / TRIM_EVERY != (before + bytes) / TRIM_EVERY)
-        malloc_trim(INT32_MAX); /* the holes, but not the heap's free end */
+        heap_give_back_holes();
 }
 
 static k2r_status measure_chunk(task *t, void *context, int64_t index, int worker) {

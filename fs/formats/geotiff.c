@@ -69,7 +69,7 @@ static void read_table(overlap part, int width, uint64_t first, uint64_t step) {
 
 /* Only the rows behind the wanted bytes are decoded, and where they can be, straight into the reply. */
 static k2r_status read_tile(task *t, const geotiff *g, const image *im, int64_t index, overlap part) {
-    view *v = g->is_being_copied && im->level <= 1 && !im->is_mask ? g->remembered : g->content.view;
+    view *v = g->is_being_copied && im->level <= 1 ? g->remembered : g->content.view;
     uint64_t row_bytes = im->tile_bytes / g->tile_h, skip = part.skip % row_bytes;
     int64_t rows = ceil_div((int64_t)(skip + part.size), (int64_t)row_bytes),
             in_plane = index % (im->across * im->down);

@@ -12,7 +12,7 @@
 #include <sys/eventfd.h>
 #include <sys/signalfd.h>
 
-#include "tree/heap.h"
+#include "heap.h"
 
 enum { MOST_WORKERS = 512, TICK_MILLISECONDS = 2, EXPIRY_MILLISECONDS = 2000, PARKED_SECONDS = 5 };
 enum { READY_BYTES = 6 << 20 }; /* of memory, which an idle daemon keeps for the next query */

@@ -5,8 +5,8 @@
 #include <unistd.h>
 
 #include "base/bytes.h"
+#include "heap.h"
 #include "kernels/kernels.h"
-#include "tree/heap.h"
 
 k2r_status process_prepare(task *t) {
     /* A store opened as descriptor 1 or 2 would be written over by messages. */

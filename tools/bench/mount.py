@@ -51,8 +51,8 @@ class Bench:
         subprocess.run(command, cwd=self.directory, check=True, stderr=subprocess.DEVNULL)
         return self.directory / str(arguments[-1])
 
-    def zstd_copy(self, source: Path, name: str) -> Path:
-        options = "-b 1 -a_scale 1 -a_offset 0 -co NUM_THREADS=ALL_CPUS" + "".join(
+    def zstd_copy(self, source: Path, name: str, bands: str = "-b 1") -> Path:
+        options = f"{bands} -a_scale 1 -a_offset 0 -co NUM_THREADS=ALL_CPUS" + "".join(
             f" -co {option}" for option in zstd_options(source)
         )
         gdal.Translate(str(self.directory / name), str(source), options=options)
@@ -209,9 +209,7 @@ def feature_cells(raster: Path, layer_path: Path, all_touched: bool) -> Iterator
 
 
 def ndvi_row(bench: Bench, scene: Path, red: int, nir: int) -> Row:
-    peer = bench.directory / "scene.tif"
-    options = [*zstd_options(scene), "INTERLEAVE=BAND"]
-    gdal.Translate(str(peer), str(scene), options="-a_scale 1 -a_offset 0 -co " + " -co ".join(options))
+    peer = bench.zstd_copy(scene, "scene.tif", "-co INTERLEAVE=BAND")
     bench.k2r("import", peer, "scene.k2r")
 
     def ndvi() -> Any:

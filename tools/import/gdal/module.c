@@ -17,7 +17,8 @@ void gdal_prepare(void) {
         set_default("GDAL_MAX_BAND_COUNT", "4194304");
         set_default("GDAL_ERROR_ON_LIBJPEG_WARNING", "TRUE"); /* a truncated JPEG is only a warning otherwise */
         set_default("GDAL_NUM_THREADS", "ALL_CPUS");
-        set_default("OGR_CSV_MAX_FIELD_COUNT", "4098"); /* it drops the rest, so this must be past MOST_FIELDS */
+        /* It drops the rest, so there is room for the geometry and for one field too many. */
+        set_default("OGR_CSV_MAX_FIELD_COUNT", format_integer(MOST_FIELDS + 2).text);
         set_default("OGR_GEOJSON_MAX_OBJ_SIZE", "0");
         set_default("CPL_VSIL_GZIP_WRITE_PROPERTIES", "NO");
         OSRSetPROJEnableNetwork(false);

@@ -8,12 +8,12 @@
 
 k2r_status read_text_input(task *t, const char *path, buffer *out) {
     SCOPED_DESCRIPTOR int fd = open(path, O_RDONLY | O_CLOEXEC);
-    struct stat status;
-    if (fd < 0 || fstat(fd, &status) != 0)
+    if (fd < 0)
         return FAIL_SYSTEM(t, "cannot open it");
-    if (status.st_size > MOST_TEXT_BYTES)
+    k2r_status status = read_text(t, fd, MOST_TEXT_BYTES, out);
+    if (status == K2R_TOO_BIG)
         return FAIL(t, K2R_TOO_BIG, "it is past the limit of 2 GiB for a CSV file or a grid with a byte-order mark");
-    return read_text(t, fd, MOST_TEXT_BYTES, out);
+    return status;
 }
 
 /* Those that GDAL would look for beside the file itself. Most are absent. */

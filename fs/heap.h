@@ -9,3 +9,5 @@ void heap_prepare(void);
 /* Gives free memory back to the system, all but `ready` bytes, and has what is allocated next lie in huge pages, where
  * the kernel has them. A fork would split those, so this comes after it. For one thread only. */
 void heap_renew(size_t ready);
+/* Only the free memory that lies between blocks in use. For any thread. */
+void heap_give_back_holes(void);

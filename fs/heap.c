@@ -1,4 +1,4 @@
-#include "tree/heap.h"
+#include "heap.h"
 
 #include <malloc.h>
 #include <sys/mman.h>
@@ -49,4 +49,8 @@ void heap_renew(size_t ready) {
     mallopt(M_TRIM_THRESHOLD, (int)reserve + KEPT_FREE);
     if (padding || !(padding = realloc(block, before_page)))
         free(block);
+}
+
+void heap_give_back_holes(void) {
+    malloc_trim(INT32_MAX); /* which leaves that much at the end */
 }
