@@ -21,29 +21,38 @@ foreach name, flags : kernel_flags
                                 include_directories: core_includes, dependencies: core_libraries, pic: true)
 endforeach
 
-core_sources = files(
-  'kernels/select.c',
-  'base/bytes.c', 'base/cache.c', 'base/cell.c', 'base/crew.c', 'base/file.c', 'base/instant.c', 'base/new_file.c',
-  'base/number.c', 'base/summary.c', 'base/task.c', 'base/text.c', 'base/text_file.c', 'base/write_behind.c',
-  'succinct/dac.c',
-  'codec/encodings.c', 'codec/hybrid_read.c', 'codec/hybrid_write.c', 'codec/k2.c', 'codec/k2h.c',
-  'codec/map_2d1d.c', 'codec/map_3d2d.c', 'codec/numbering.c', 'codec/paper.c', 'codec/tile_read.c',
-  'codec/tile_write.c',
-  'store/container.c', 'store/directory.c', 'store/history.c', 'store/raster.c', 'store/store.c', 'store/verify.c',
-  'view/combine.c', 'view/convert.c', 'view/crs.c', 'view/grid.c', 'view/level_writer.c', 'view/mosaic.c',
-  'view/physical.c', 'view/range.c', 'view/remembered.c', 'view/save.c', 'view/search.c', 'view/slice.c',
-  'view/stack.c', 'view/statistics.c', 'view/store_view.c', 'view/view.c', 'view/walk.c', 'view/zones.c',
-  'algebra/align.c', 'algebra/focal.c', 'algebra/functions.c', 'algebra/interval.c', 'algebra/plan.c',
-  'algebra/program.c', 'algebra/reduce.c', 'algebra/syntax.c', 'algebra/terms.c', 'algebra/terrain.c',
-  'algebra/zonal.c',
-  'vector/clip.c', 'vector/cover_walk.c', 'vector/coverage.c', 'vector/feature_zones.c', 'vector/ground_area.c',
-  'vector/join.c', 'vector/layer.c', 'vector/layer_writer.c', 'vector/overlay.c', 'vector/top.c',
-  'catalog/api.c', 'catalog/catalog.c',
-)
+# These libraries would slow every start, as PROJ would, so they too are loaded only when needed.
+linked_tiff = dependency('libtiff-4', version: '>=4.1')
+loaded = {}
+foreach name, library : {'tiff': linked_tiff, 'png': dependency('libpng')}
+  file = run_command(soname, 'lib@0@.so'.format(name), library.get_variable('libdir'), cc.cmd_array(), check: true)
+  macro = '-D@0@_LIBRARY="@1@"'.format(name.to_upper(), file.stdout().strip())
+  loaded += {name: declare_dependency(dependencies: library.partial_dependency(compile_args: true), compile_args: macro)}
+endforeach
+tiff = loaded['tiff']
+
+# Debian's libgeotiff has no pkg-config file.
+geotiff_includes = []
+foreach directory : ['/usr/include/geotiff', '/usr/include/libgeotiff']
+  if import('fs').is_dir(directory)
+    geotiff_includes += include_directories(directory, is_system: true)
+  endif
+endforeach
+cc.has_header('geotiff.h', include_directories: geotiff_includes, required: true)
+geotiff_library = run_command(soname, 'libgeotiff.so', '/usr/local/lib', cc.cmd_array(), check: true).stdout().strip()
+geotiff = declare_dependency(include_directories: geotiff_includes,
+                             compile_args: '-DGEOTIFF_LIBRARY="@0@"'.format(geotiff_library))
+
+core_sources = files('kernels/select.c')
+foreach room : ['base', 'succinct', 'codec', 'time', 'store', 'geo', 'view', 'kinds', 'statistics', 'query', 'write', 'vector',
+                'temporal', 'resample', 'algebra', 'catalog', 'formats', 'climate', 'pictures', 'paths', 'api']
+  subdir(room)
+endforeach
+core_dependencies = [core_libraries, tiff, geotiff, loaded['png']]
 core_static = static_library('k2r-core', core_sources, link_whole: kernel_sets, include_directories: core_includes,
                              c_args: '-DPROJ_LIBRARY="@0@"'.format(proj_library), pic: true,
-                             dependencies: [core_libraries, proj.partial_dependency(compile_args: true)])
-core = declare_dependency(link_with: core_static, include_directories: core_includes, dependencies: core_libraries)
+                             dependencies: [core_dependencies, proj.partial_dependency(compile_args: true)])
+core = declare_dependency(link_with: core_static, include_directories: core_includes, dependencies: core_dependencies)
 
 libk2r = shared_library('k2r', link_whole: core_static, dependencies: core_libraries, version: meson.project_version(),
                         install: true)

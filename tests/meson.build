@@ -15,11 +15,11 @@ endif
 
 if get_option('fuzz')
   # This copy of the container, which ignores checksums, is linked in place of the library's.
-  fuzzing = static_library('fuzzing', 'fuzz/fuzz.c', '../core/store/container.c', dependencies: tree,
+  fuzzing = static_library('fuzzing', 'fuzz/fuzz.c', '../core/store/container.c', dependencies: core,
                            c_args: ['-DK2R_FUZZING', '-DGOLDEN_DIRECTORY="@0@"'.format(meson.current_source_dir() / 'golden')])
-  executable('fuzz-seeds', 'fuzz/seeds.c', link_whole: fuzzing, dependencies: tree)
+  executable('fuzz-seeds', 'fuzz/seeds.c', link_whole: fuzzing, dependencies: core)
   foreach name : ['expression', 'layer', 'path', 'store', 'tile']
-    executable('fuzz-' + name, 'fuzz' / 'fuzz_' + name + '.c', link_whole: fuzzing, dependencies: tree,
+    executable('fuzz-' + name, 'fuzz' / 'fuzz_' + name + '.c', link_whole: fuzzing, dependencies: core,
                link_args: '-fsanitize=fuzzer')
   endforeach
 endif

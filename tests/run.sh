@@ -27,14 +27,14 @@ for stage in "$@"; do
     plain)
         build_project build
         meson test -C build --print-errorlogs
-        run_pytest build mount clients/test_light.py
+        run_pytest build paths imports mount project clients/test_light.py
         ;;
     address)
         build_sanitised build-asan -Db_sanitize=address,undefined -Dfuzz=true \
             -Dc_args='-gline-tables-only -fno-sanitize-recover=all'
         meson test -C build-asan --print-errorlogs
         tests/fuzz/run.sh build-asan -runs=1000 -seed=1
-        run_pytest build-asan mount/test_paths.py mount/test_vector.py
+        run_pytest build-asan paths/test_paths.py paths/test_vector.py
         ;;
     thread)
         # Without inlining, the instrumented kernels compile five times as fast.

@@ -1,6 +1,6 @@
 #include "algebra/functions.h"
 
-#include "view/grid.h"
+#include "kinds/overlap.h"
 
 const char *const statistic_names[STATISTIC_COUNT] = {"min", "max", "sum", "mean", "stddev", "count"};
 

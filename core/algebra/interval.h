@@ -2,7 +2,7 @@
  * that the evaluator computes, rounding included. */
 #pragma once
 
-#include "view/physical.h"
+#include "view/values.h"
 
 typedef struct {
     double lo, hi;

@@ -5,7 +5,7 @@
 #include "algebra/syntax.h"
 #include "algebra/terms.h"
 #include "base/text.h"
-#include "view/slice.h"
+#include "kinds/slice.h"
 
 typedef struct {
     term_table *table;

@@ -1,6 +1,6 @@
 #include "algebra/program.h"
 
-#include "view/grid.h"
+#include "kinds/overlap.h"
 
 enum { RUN = 256, FEW_TERMS = 32, MANY_OPERANDS = 16, STACK_ROOM = 16 << 10, SHALLOW = 8 };
 

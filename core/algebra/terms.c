@@ -2,7 +2,7 @@
 
 #include <float.h>
 
-#include "view/physical.h"
+#include "view/values.h"
 
 void term_table_free(term_table *table) {
     for (int i = 0; i < table->count; i++)

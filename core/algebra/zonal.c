@@ -1,6 +1,6 @@
 #include "algebra/functions.h"
-#include "view/grid.h"
-#include "view/zones.h"
+#include "kinds/overlap.h"
+#include "query/zones.h"
 
 typedef struct {
     atomic_bool is_ready;

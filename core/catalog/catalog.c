@@ -11,8 +11,8 @@
 #include "algebra/plan.h"
 #include "algebra/syntax.h"
 #include "base/text.h"
-#include "view/slice.h"
-#include "view/store_view.h"
+#include "kinds/slice.h"
+#include "kinds/store_view.h"
 
 k2r_status catalog_open(task *t, const char *path, catalog *c) {
     *c = (catalog){.directory = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC)};

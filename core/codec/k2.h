@@ -2,7 +2,7 @@
  * tree, and k2h.c the heuristic variant's last level. */
 #pragma once
 
-#include "codec/paper.h"
+#include "codec/morton_tile.h"
 
 enum { MOST_K2_LEVELS = 8, VOCABULARY_CELLS = 16 };
 

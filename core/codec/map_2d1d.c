@@ -3,7 +3,7 @@
  *
  * The node at position p, whose lowest set bit is r, has below it the positions within r of p. Position 0 stands apart.
  * Nodes with a leaf's worth of cells or more below them also hold their minimum and maximum. */
-#include "codec/paper.h"
+#include "codec/morton_tile.h"
 
 enum { SUMMARY_LEVELS = 9, ROOT = TILE_CELLS / 2 };
 

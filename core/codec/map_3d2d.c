@@ -1,7 +1,7 @@
 /* The 3D2D-map of Pinto, Seco and Gutiérrez: a k²-tree, with k = 2, over a binary grid that has a column for each cell
  * in Morton order and a row for each code. A valid cell is the one point in its column. A quadbox is a range of
  * columns, so every query is a range query on the k²-tree. */
-#include "codec/paper.h"
+#include "codec/morton_tile.h"
 
 /* levels[b] splits on bit b of the column and of the row. A node's four bits go by row, then column. */
 typedef struct {

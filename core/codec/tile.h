@@ -5,8 +5,8 @@
  * nested tile of corrections, so every bit survives. */
 #pragma once
 
+#include "codec/code_map.h"
 #include "codec/encoding.h"
-#include "codec/numbering.h"
 
 /* A tile's flags, after the numbering's. The encoding is in the bits from TILE_ENCODING up. */
 enum { TILE_OWN_FILL = 8, TILE_CORRECTED = 16, TILE_ENCODING = 32 };

@@ -1,8 +1,8 @@
 /* Everything about a raster but its cells. */
 #pragma once
 
-#include "base/instant.h"
 #include "kernels/kernels.h"
+#include "time/instant.h"
 
 enum { MOST_SIDE = 1 << 30, MOST_BANDS = 65535, MOST_STEPS = 1 << 22, MOST_COLOURS = 65536 };
 #define MOST_CELLS (INT64_C(1) << 48) /* over all bands and steps */

@@ -1,8 +1,8 @@
 #include "vector/clip.h"
 
+#include "kinds/convert.h"
+#include "kinds/slice.h"
 #include "vector/cover_walk.h"
-#include "view/convert.h"
-#include "view/slice.h"
 
 typedef struct {
     view view;

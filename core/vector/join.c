@@ -1,7 +1,7 @@
 #include "vector/join.h"
 
+#include "kinds/range.h"
 #include "vector/cover_walk.h"
-#include "view/range.h"
 
 typedef struct {
     cover_visitor visitor;

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "vector/overlay.h"
-#include "view/physical.h"
+#include "view/values.h"
 
 enum { MOST_JOIN_ROWS = 1 << 23, MOST_TOP_K = 1000000 };
 

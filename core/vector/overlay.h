@@ -1,8 +1,8 @@
 /* A layer laid over a view: where its boxes and features fall among the view's cells. */
 #pragma once
 
+#include "geo/crs.h"
 #include "vector/coverage.h"
-#include "view/crs.h"
 #include "view/view.h"
 
 /* Starts zeroed. */

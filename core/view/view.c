@@ -1,6 +1,6 @@
 #include "view/view.h"
 
-#include "view/physical.h"
+#include "view/values.h"
 
 void *view_new(const view_class *class, size_t size, view *const *inputs, int input_count) {
     view *v = calloc(1, size + input_count * sizeof(view *));

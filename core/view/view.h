@@ -2,7 +2,7 @@
  * description and two operations, `bounds` and `read`. Every query and every output is written once against those. */
 #pragma once
 
-#include "store/history.h"
+#include "store/snapshots.h"
 
 typedef struct k2r_view view;
 

@@ -2,8 +2,8 @@
 
 #include <sys/mman.h>
 
-#include "view/search.h"
-#include "view/statistics.h"
+#include "query/search.h"
+#include "query/summarise.h"
 
 static double deadline;
 

@@ -1,7 +1,7 @@
 /* Each fuzzer parses its input and then uses the result. Checksums are ignored, so that they reach the structure. */
 #pragma once
 
-#include "tree/tree.h"
+#include "paths/tree.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 

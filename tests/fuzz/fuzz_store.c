@@ -1,8 +1,8 @@
 #include "fuzz.h"
 
 #include "formats/formats.h"
+#include "kinds/store_view.h"
 #include "store/verify.h"
-#include "view/store_view.h"
 
 static void ignore_fault(void *context, const char *fault) {
     (void)context, (void)fault;

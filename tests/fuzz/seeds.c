@@ -4,7 +4,7 @@
 #include <fcntl.h>
 #include <stdio.h>
 
-#include "view/store_view.h"
+#include "kinds/store_view.h"
 
 static const char *const PATHS[] = {"r/int16/window/1_2_30_20/range/5_.csv",
                                     "r/series/t/2020-01..2020-02-01T0600/cell/1_1.csv",

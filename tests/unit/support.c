@@ -4,7 +4,7 @@
 #include <ftw.h>
 #include <stdio.h>
 
-#include "view/store_view.h"
+#include "kinds/store_view.h"
 
 task the_task;
 const char *current_case = "";

@@ -9,7 +9,7 @@
 #include <cmocka.h>
 
 #include "bench/array.h"
-#include "view/save.h"
+#include "write/save.h"
 
 /* The longest property tests take a sample of their seeds under a sanitiser, where they run far slower. */
 #ifdef K2R_SANITISED

@@ -5,11 +5,11 @@
 #include <errno.h>
 
 #include "formats/formats.h"
+#include "kinds/combine.h"
+#include "kinds/store_view.h"
+#include "paths/tree.h"
 #include "store/verify.h"
-#include "tree/tree.h"
 #include "vector/layer_writer.h"
-#include "view/combine.h"
-#include "view/store_view.h"
 
 static int64_t countdown = -1;
 

@@ -2,10 +2,10 @@
 #include "support.h"
 
 #include "algebra/plan.h"
-#include "view/range.h"
-#include "view/search.h"
-#include "view/slice.h"
-#include "view/statistics.h"
+#include "kinds/range.h"
+#include "kinds/slice.h"
+#include "query/search.h"
+#include "query/summarise.h"
 
 typedef struct {
     uint64_t count, digest;

@@ -1,10 +1,10 @@
 /* Whole stores against plain arrays: rasters, series, appends, and damage. */
 #include "support.h"
 
+#include "kinds/combine.h"
+#include "kinds/slice.h"
+#include "kinds/store_view.h"
 #include "store/verify.h"
-#include "view/combine.h"
-#include "view/slice.h"
-#include "view/store_view.h"
 
 static void ignore_fault(void *context, const char *fault) {
     (void)context, (void)fault;

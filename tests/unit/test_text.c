@@ -5,7 +5,7 @@
 
 #include "base/text.h"
 #include "import/times.h"
-#include "view/physical.h"
+#include "view/values.h"
 
 static int significant_digits(const char *text) {
     int count = 0, zeros = 0;

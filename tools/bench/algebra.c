@@ -4,7 +4,7 @@
 
 #include "algebra/plan.h"
 #include "bench/bench.h"
-#include "view/statistics.h"
+#include "query/summarise.h"
 
 typedef struct {
     view view;

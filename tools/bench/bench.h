@@ -3,7 +3,7 @@
 
 #include "bench/array.h"
 #include "vector/layer.h"
-#include "view/physical.h"
+#include "view/values.h"
 
 /* One way of keeping a raster. */
 typedef struct side {

@@ -3,13 +3,13 @@
 #include <stdio.h>
 #include <tiff.h>
 
+#include "api/process.h"
 #include "bench/bench.h"
-#include "command.h"
+#include "cli/command.h"
 #include "import/inputs.h"
-#include "tree/process.h"
-#include "view/slice.h"
-#include "view/statistics.h"
-#include "view/store_view.h"
+#include "kinds/slice.h"
+#include "kinds/store_view.h"
+#include "query/summarise.h"
 
 static const char USAGE[] =
     "Usage: k2r-bench [OPTION...] [FILE]\n\n"

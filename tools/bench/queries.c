@@ -1,8 +1,8 @@
 /* The queries of the k²-raster and time series papers. Sides without an index scan a tile at a time. */
 #include "bench/bench.h"
-#include "view/range.h"
-#include "view/search.h"
-#include "view/slice.h"
+#include "kinds/range.h"
+#include "kinds/slice.h"
+#include "query/search.h"
 
 enum { LARGEST_WINDOW = 500, LARGEST_CUBOID_SIDE = 64, LONGEST_CUBOID = 50, CELLS_A_QUERY = 100 };
 enum { ONE_STEP, SOME_STEPS };

@@ -2,7 +2,7 @@
 
 #include <float.h>
 
-#include "view/physical.h"
+#include "view/values.h"
 
 typedef struct {
     view view;

@@ -4,12 +4,12 @@
 #include <geovalues.h>
 #include <strings.h>
 
-#include "command.h"
+#include "cli/command.h"
+#include "geo/crs.h"
 #include "import/file_view.h"
 #include "import/tiff_reader.h"
-#include "view/convert.h"
-#include "view/crs.h"
-#include "view/store_view.h"
+#include "kinds/convert.h"
+#include "kinds/store_view.h"
 
 /* Through GDAL if it is there. An EPSG code can do without. */
 k2r_status parse_crs(task *t, const char *text, owned_crs *out) {

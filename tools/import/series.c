@@ -1,9 +1,9 @@
 /* Finds each step's time, and puts the steps in order. */
-#include "command.h"
+#include "cli/command.h"
 #include "import/inputs.h"
 #include "import/times.h"
-#include "view/combine.h"
-#include "view/slice.h"
+#include "kinds/combine.h"
+#include "kinds/slice.h"
 
 typedef struct {
     instant time;

@@ -1,7 +1,7 @@
 /* Times that do not come from inside the files: from their names, or from a list. */
 #pragma once
 
-#include "import/calendar.h"
+#include "time/calendar.h"
 
 /* Sets a time for each path, and returns true, if one way of reading dates fits every name. Those times may repeat. */
 bool times_from_names(const char *const *paths, int count, instant *times);

@@ -2,8 +2,8 @@
 #include <stdio.h>
 #include <strings.h>
 
-#include "import/calendar.h"
 #include "import/gdal/module.h"
+#include "time/calendar.h"
 
 enum { MOST_DIMENSIONS = 16 };
 

@@ -1,8 +1,8 @@
 /* Any vector layer that GDAL reads. */
 
 #include "base/text.h"
+#include "geo/crs.h"
 #include "import/gdal/module.h"
-#include "view/crs.h"
 
 typedef struct {
     buffer parts, points, attributes;

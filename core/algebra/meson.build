@@ -1,0 +1,11 @@
+core_sources += files(
+  'focal.c',
+  'functions.c',
+  'interval.c',
+  'plan.c',
+  'program.c',
+  'syntax.c',
+  'terms.c',
+  'terrain.c',
+  'zonal.c',
+)

@@ -1,0 +1,4 @@
+core_sources += files(
+  'process.c',
+  'views.c',
+)

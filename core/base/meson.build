@@ -1,0 +1,15 @@
+core_sources += files(
+  'bytes.c',
+  'cache.c',
+  'cell.c',
+  'file.c',
+  'heap.c',
+  'new_file.c',
+  'number.c',
+  'parallel.c',
+  'summary.c',
+  'task.c',
+  'text.c',
+  'text_file.c',
+  'write_behind.c',
+)

@@ -1,0 +1,16 @@
+core_sources += files(
+  'answers.c',
+  'asc.c',
+  'content.c',
+  'describe.c',
+  'feature_tables.c',
+  'features.c',
+  'geotiff.c',
+  'json.c',
+  'npy.c',
+  'overview.c',
+  'png.c',
+  'raster_tables.c',
+  'table.c',
+  'tiff_tags.c',
+)

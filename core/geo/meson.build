@@ -1,0 +1,4 @@
+core_sources += files(
+  'crs.c',
+  'ground_area.c',
+)

@@ -1,0 +1,11 @@
+core_sources += files(
+  'cached.c',
+  'combine.c',
+  'convert.c',
+  'mosaic.c',
+  'overlap.c',
+  'range.c',
+  'slice.c',
+  'stack.c',
+  'store_view.c',
+)

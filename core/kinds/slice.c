@@ -1,0 +1,249 @@
+#include "kinds/slice.h"
+
+#include <strings.h>
+
+#include "geo/crs.h"
+
+typedef struct {
+    view view;
+    int64_t x, y;
+    plane first;
+} slice;
+
+#define SOURCE(v, p, a)                                                                                                \
+    (v)->inputs[0], (plane){(p).step + ((slice *)(v))->first.step, (p).band + ((slice *)(v))->first.band},             \
+        area_moved(a, ((slice *)(v))->x, ((slice *)(v))->y)
+
+static k2r_status read_slice(task *t, view *v, plane p, area a, cells out) {
+    return view_read(t, SOURCE(v, p, a), out);
+}
+static bounds slice_bounds(task *t, view *v, plane p, area a) {
+    return view_bounds(t, SOURCE(v, p, a));
+}
+static bool slice_summary(task *t, view *v, plane p, area a, summary *out) {
+    return view_summary(t, SOURCE(v, p, a), out);
+}
+static k2r_status copy_slice_tile(task *t, view *v, plane p, area a, coded_tile *out, bool *found) {
+    return view_copy_tile(t, SOURCE(v, p, a), out, found);
+}
+
+static bool slice_has_overview(const view *v, area a) {
+    return view_has_overview(v->inputs[0], area_moved(a, ((const slice *)v)->x, ((const slice *)v)->y));
+}
+
+static k2r_status stage_slice(task *t, view *v, int64_t step, area a) {
+    const slice *s = (const slice *)v;
+    return view_stage(t, v->inputs[0], step + s->first.step, area_moved(a, s->x, s->y));
+}
+
+static void explain_slice(const view *v, buffer *out) {
+    const slice *s = (const slice *)v;
+    const raster *r = &v->raster, *source = &v->inputs[0]->raster;
+    put_text(out, r->width * r->height * raster_planes(r) < source->width * source->height * raster_planes(source)
+                      ? "select"
+                      : "all of");
+    if (r->width != source->width || r->height != source->height)
+        put_format(out, " %lld x %lld cells from %lld,%lld", (long long)r->width, (long long)r->height, (long long)s->x,
+                   (long long)s->y);
+    if (r->bands != source->bands)
+        put_format(out, " band %lld", (long long)s->first.band + 1);
+    if (r->steps != source->steps)
+        put_format(out, " steps %lld..%lld", (long long)s->first.step, (long long)(s->first.step + r->steps - 1));
+}
+
+static const view_class SLICE = {read_slice,
+                                 slice_bounds,
+                                 explain_slice,
+                                 .summary = slice_summary,
+                                 .copy_tile = copy_slice_tile,
+                                 .has_overview = slice_has_overview,
+                                 .stage = stage_slice};
+
+/* Starts at a cell and a plane of `source`; the caller then sets how far it goes. */
+static k2r_status slice_from(task *t, view *source, int64_t x, int64_t y, plane first, view **out) {
+    slice *s = view_new(&SLICE, sizeof *s, &source, 1);
+    if (!s)
+        return FAIL_MEMORY(t);
+    s->x = x, s->y = y, s->first = first;
+    view *v = *out = &s->view;
+    view_inherit_origin(v, source);
+    v->origin[0] += x;
+    v->origin[1] += y;
+    v->origin[2] += first.step;
+    v->phase_x += x;
+    v->phase_y += y;
+    raster_shift_origin(&v->raster, x, y);
+    v->raster.band += first.band;
+    if (v->raster.times)
+        v->raster.times += first.step;
+    return K2R_OK;
+}
+
+k2r_status view_window(task *t, view *v, area window, view **out) {
+    area kept = area_within(window, raster_area(&v->raster));
+    if (area_is_empty(kept))
+        return FAIL(t, K2R_OUTSIDE, "columns %lld..%lld and rows %lld..%lld lie outside the raster's %lld x %lld cells",
+                    (long long)window.x, (long long)(window.x + window.w - 1), (long long)window.y,
+                    (long long)(window.y + window.h - 1), (long long)v->raster.width, (long long)v->raster.height);
+    TRY(slice_from(t, v, kept.x, kept.y, (plane){0, 0}, out));
+    (*out)->raster.width = kept.w;
+    (*out)->raster.height = kept.h;
+    return K2R_OK;
+}
+
+k2r_status view_alias(task *t, view *v, uint64_t salt, view **out) {
+    TRY(slice_from(t, v, 0, 0, (plane){0, 0}, out));
+    (*out)->is_narrowed = v->is_narrowed;
+    (*out)->identity = hash_mix(v->identity, salt);
+    return K2R_OK;
+}
+
+static int64_t to_index(long double value) {
+    return (int64_t)CLAMP(value, -0x1p60L, 0x1p60L);
+}
+
+k2r_status parse_window(task *t, const char *text, area *window) {
+    long double corners[4];
+    if (strspn(text, "-0123456789_") != strlen(text) || !parse_fields(text, 4, false, corners))
+        return FAIL(t, K2R_INVALID, "a window is X1_Y1_X2_Y2 in whole cells, such as 0_0_99_99, not '%s'", text);
+    if (corners[0] > corners[2] || corners[1] > corners[3])
+        return FAIL(t, K2R_INVALID, "the window %s ends before it starts; it is X1_Y1_X2_Y2, not a size", text);
+    int64_t x = to_index(corners[0]), y = to_index(corners[1]);
+    *window = (area){x, y, to_index(corners[2]) - x + 1, to_index(corners[3]) - y + 1, 0};
+    return K2R_OK;
+}
+
+/* False if the geotransform cannot be inverted. */
+static bool cells_under_box(const raster *r, const long double box[4], double turn, area *window) {
+    const double snap = 1e-6;
+    double left = INFINITY, right = -INFINITY, top = INFINITY, bottom = -INFINITY;
+    for (int corner = 0; corner < 4; corner++) {
+        double column, row;
+        if (!raster_to_cell(r, (double)box[corner & 2] + turn, (double)box[corner % 2 * 2 + 1], &column, &row))
+            return false;
+        left = MIN(left, column), right = MAX(right, column), top = MIN(top, row), bottom = MAX(bottom, row);
+    }
+    int64_t x = to_index(floor(left + snap)), y = to_index(floor(top + snap));
+    *window = (area){x, y, MAX(1, to_index(ceil(right - snap)) - x), MAX(1, to_index(ceil(bottom - snap)) - y), 0};
+    return true;
+}
+
+k2r_status view_box(task *t, view *v, const char *text, view **out) {
+    const raster *r = &v->raster;
+    long double box[4];
+    area window, turned;
+    if (!parse_fields(text, 4, false, box) || !cells_under_box(r, box, 0, &window))
+        return FAIL(t, K2R_INVALID, "a box is WEST_SOUTH_EAST_NORTH in the raster's CRS, not '%s'", text);
+    if (box[0] > box[2] || box[1] > box[3])
+        return FAIL(t, K2R_INVALID, "the box %s has west past east, or south past north", text);
+    for (int way = -1; way <= 1 && area_is_empty(area_within(window, raster_area(r))); way += 2)
+        if (cells_under_box(r, box, way * raster_full_turn(r), &turned) &&
+            !area_is_empty(area_within(turned, raster_area(r))))
+            window = turned;
+    return view_window(t, v, window, out) ? FAIL_WITHIN(t, "the box %s", text) : K2R_OK;
+}
+
+/* An exact name wins over one in another letter case. */
+static int64_t find_band(const raster *r, const char *text) {
+    int64_t number, near = -1;
+    if (parse_integer(text, &number))
+        return number <= r->bands ? number - 1 : -1;
+    for (int64_t band = 0; *text && band < r->bands; band++) {
+        if (same_text(text, r->band[band].name))
+            return band;
+        if (near < 0 && strcasecmp(text, r->band[band].name) == 0)
+            near = band;
+    }
+    return near;
+}
+
+k2r_status view_band(task *t, view *v, const char *text, view **out) {
+    int64_t band = find_band(&v->raster, text);
+    if (band < 0) {
+        SCOPED_BUFFER buffer names = {0};
+        for (const band_info *b = v->raster.band; b < v->raster.band + v->raster.bands && names.size < 300; b++)
+            if (*b->name)
+                put_format(&names, "%s%s", names.size ? ", " : ", named ", b->name);
+        return FAIL(t, K2R_NOT_FOUND, "there is no band '%s'; the bands are 1 to %lld%s", text,
+                    (long long)v->raster.bands, buffer_text(&names));
+    }
+    TRY(slice_from(t, v, 0, 0, (plane){0, band}, out));
+    raster *r = &(*out)->raster;
+    if (r->marking == MARKED_ALPHA)
+        r->marking = band + 1 < r->bands ? MARKED_MASK : MARKED_NEVER;
+    if (band)
+        r->palette = (blob){0};
+    r->bands = 1;
+    return K2R_OK;
+}
+
+k2r_status view_step(task *t, view *v, int64_t step, view **out) {
+    TRY(slice_from(t, v, 0, 0, (plane){step, 0}, out));
+    (*out)->raster.steps = 1;
+    (*out)->raster.is_series = false;
+    return K2R_OK;
+}
+
+static int64_t steps_before(const raster *r, instant time) {
+    int64_t lo = 0, hi = r->steps;
+    while (lo < hi)
+        if (r->times[(lo + hi) / 2] < time)
+            lo = (lo + hi) / 2 + 1;
+        else
+            hi = (lo + hi) / 2;
+    return lo;
+}
+
+/* The steps that an index or a date covers. There are none if `*last` < `*first`. */
+static k2r_status steps_covered(task *t, const raster *r, const char *text, int64_t *first, int64_t *last) {
+    instant start, end;
+    if (parse_integer(text, first)) {
+        *last = *first;
+    } else if (!parse_period(text, &start, &end)) {
+        return FAIL(t, K2R_INVALID,
+                    "a step is an index from 0 or a date such as 2020-01-31 or 2020-01-31T0600, not '%s'", text);
+    } else if (!r->times) {
+        return FAIL(t, K2R_NOT_FOUND, "the series has no times, so its steps go by index, not '%s'", text);
+    } else {
+        *first = steps_before(r, start);
+        *last = steps_before(r, end + 1) - 1;
+    }
+    return K2R_OK;
+}
+
+static k2r_status no_such_step(task *t, const raster *r, const char *text) {
+    if (!r->times)
+        return FAIL(t, K2R_NOT_FOUND, "no step matches '%s'; the steps are 0 to %lld", text, (long long)r->steps - 1);
+    return FAIL(t, K2R_NOT_FOUND, "no step matches '%s'; the steps are 0 to %lld, from %s to %s", text,
+                (long long)r->steps - 1, format_instant(r->times[0]).text, format_instant(r->times[r->steps - 1]).text);
+}
+
+k2r_status view_time(task *t, view *v, const char *text, view **out) {
+    const raster *r = &v->raster;
+    if (!r->is_series)
+        return FAIL(t, K2R_NOT_FOUND, "there is no step '%s': the raster is not a series", text);
+    int64_t first = 0, last = r->steps - 1, unused;
+    const char *dots = strstr(text, "..");
+    if (!dots) {
+        TRY(steps_covered(t, r, text, &first, &last));
+        if (first < last)
+            return FAIL(t, K2R_INVALID, "'%s' matches %lld steps; give a time of day, or %s..%s for them all", text,
+                        (long long)(last - first + 1), text, text);
+        return first == last && first >= 0 && first < r->steps ? view_step(t, v, first, out) : no_such_step(t, r, text);
+    }
+    SCOPED_MEMORY char *start = strndup(text, dots - text);
+    if (!start)
+        return FAIL_MEMORY(t);
+    if (*start)
+        TRY(steps_covered(t, r, start, &first, &unused));
+    if (dots[2])
+        TRY(steps_covered(t, r, dots + 2, &unused, &last));
+    if (*start && dots[2] && first > last + (r->times && !parse_integer(start, &unused)))
+        return FAIL(t, K2R_INVALID, "the interval %s ends before it starts", text);
+    first = MAX(first, 0), last = MIN(last, r->steps - 1);
+    if (first > last)
+        return no_such_step(t, r, text);
+    TRY(slice_from(t, v, 0, 0, (plane){first, 0}, out));
+    (*out)->raster.steps = last - first + 1;
+    return K2R_OK;
+}

@@ -1,0 +1,147 @@
+/* A view against zones or a layer: zonal/, join/, top/, bottom/ and clip/. */
+#include "formats/features.h"
+#include "kinds/range.h"
+#include "paths/directories.h"
+#include "vector/clip.h"
+
+static k2r_status layer_node_of(task *t, const node *directory, const char *name, const directory_class *class,
+                                node **out) {
+    SCOPED_LAYER layer *l = NULL;
+    TRY(named_layer(t, directory->tree, name, &l));
+    TRY(directory_node(t, directory, class, out));
+    node_set_layer(*out, l);
+    return K2R_OK;
+}
+
+static k2r_status lookup_rule(task *t, node *directory, const char *name, node **out) {
+    stem rule;
+    bool is_table = split_table(name, &rule), by_area = is_table && same_text(rule.text, "area"),
+         by_centre = is_table && same_text(rule.text, "center");
+    if (!by_area && !by_centre && !(is_table && same_text(rule.text, "touched")))
+        return no_such_file(t, name, "the rules are center.csv, touched.csv and area.csv");
+    content *c;
+    TRY(feature_zones_table(t, directory->view, directory->layer,
+                            by_area     ? COVER_FRACTION
+                            : by_centre ? COVER_CENTRE
+                                        : COVER_TOUCHED,
+                            by_area, &c));
+    return table_node(t, directory, name, &c, out);
+}
+
+static k2r_status is_layer_name(task *t, const node *directory, const char *name, bool *is_layer) {
+    SCOPED_TASK task quiet = task_begin(1);
+    SCOPED_CONTAINER container c = NO_CONTAINER;
+    quiet.is_probing = true;
+    k2r_status status = catalog_container(&quiet, &directory->tree->catalog, name, &c);
+    *is_layer = !status && c.kind == CONTENT_LAYER;
+    return status == K2R_NO_MEMORY ? FAIL_MEMORY(t) : K2R_OK;
+}
+
+static k2r_status lookup_zones(task *t, node *directory, const char *name, node **out) {
+    static const directory_class rules = {.lookup = lookup_rule};
+    stem zones;
+    if (!split_table(name, &zones))
+        return layer_node_of(t, directory, name, &rules, out);
+    content *c;
+    bool is_layer;
+    TRY(is_layer_name(t, directory, zones.text, &is_layer));
+    if (is_layer) {
+        SCOPED_NODE node *with_layer = NULL;
+        TRY(layer_node_of(t, directory, zones.text, &rules, &with_layer));
+        TRY(feature_zones_table(t, directory->view, with_layer->layer, COVER_FRACTION, false, &c));
+        return table_node(t, with_layer, name, &c, out);
+    }
+    SCOPED_VIEW view *v = NULL;
+    TRY(named_raster(t, directory, zones.text, &v));
+    TRY(zones_table(t, directory->view, v, &c));
+    TRY(table_node(t, directory, name, &c, out));
+    (*out)->identity = hash_mix((*out)->identity, v->identity);
+    (*out)->modified = MAX((*out)->modified, v->modified);
+    return K2R_OK;
+}
+
+const directory_class ZONAL_DIRECTORY = {.lookup = lookup_zones, .takes_expressions = true};
+
+static bool split_features(const char *name, stem *text, feature_format *format) {
+    *format = ends_with(name, ".geojson") ? AS_GEOJSON : AS_CSV;
+    return split_table(name, text) || split_suffix(name, ".geojson", text);
+}
+
+static k2r_status lookup_cells(task *t, node *directory, const char *name, node **out) {
+    stem text;
+    if (!split_table(name, &text) || !same_text(text.text, "cells"))
+        return no_such_file(t, name, "a join has cells.csv");
+    value_range range;
+    content *c;
+    TRY(parse_range(t, directory->text, &range));
+    TRY(join_cells_table(t, directory->view, directory->layer, range, &c));
+    return table_node(t, directory, name, &c, out);
+}
+
+static k2r_status lookup_join_range(task *t, node *directory, const char *name, node **out) {
+    static const directory_class matched = {.lookup = lookup_cells};
+    stem text;
+    feature_format format;
+    value_range range;
+    bool is_file = split_features(name, &text, &format);
+    TRY(parse_range(t, is_file ? text.text : name, &range));
+    if (is_file) {
+        content *c;
+        TRY(join_table(t, directory->view, directory->layer, range, format, &c));
+        return table_node(t, directory, name, &c, out);
+    }
+    SCOPED_NODE node *n = NULL;
+    TRY(directory_node(t, directory, &matched, &n));
+    TRY(node_set_text(t, &n->text, name));
+    *out = take(&n);
+    return K2R_OK;
+}
+
+static k2r_status ranking_node(task *t, const node *directory, bool greatest, const char *name, node **out) {
+    stem text;
+    feature_format format;
+    int64_t k;
+    if (!split_features(name, &text, &format))
+        return no_such_file(t, name, "a ranking is K.csv or K.geojson");
+    if (!parse_integer(text.text, &k) || k < 1)
+        return FAIL(t, K2R_INVALID, "K is a whole number from 1, not '%s'", text.text);
+    content *c;
+    TRY(ranking_table(t, directory->view, directory->layer, greatest, k, format, &c));
+    return table_node(t, directory, name, &c, out);
+}
+
+static k2r_status lookup_top_k(task *t, node *directory, const char *name, node **out) {
+    return ranking_node(t, directory, true, name, out);
+}
+static k2r_status lookup_bottom_k(task *t, node *directory, const char *name, node **out) {
+    return ranking_node(t, directory, false, name, out);
+}
+
+static k2r_status make_clip(task *t, const node *directory, const char *text, view **out) {
+    int64_t clamped; /* an id may use all 64 bits, which parse_integer does not keep */
+    long double fid;
+    if (!parse_integer(text, &clamped) || !parse_number(text, &fid))
+        return FAIL(t, K2R_INVALID, "a feature's id is a whole number, not '%s'", text);
+    if (fid < -0x1p63L || fid >= 0x1p63L)
+        return FAIL(t, K2R_NOT_FOUND, "%s has no feature with the id %s", directory->layer->name, text);
+    SCOPED_OVERLAY overlay o = {0};
+    TRY(overlay_open(t, directory->view, directory->layer, &o));
+    return view_clip(t, &o, (int64_t)fid, out);
+}
+
+static k2r_status lookup_feature(task *t, node *directory, const char *name, node **out) {
+    return view_node(t, directory, name, make_clip, false, out);
+}
+
+/* A directory whose names are layers, each a directory with the given lookup. */
+#define DIRECTORY_OF_LAYERS(class_name, function, inner_lookup)                                                        \
+    static k2r_status function(task *t, node *directory, const char *name, node **out) {                               \
+        static const directory_class inner = {.lookup = (inner_lookup)};                                               \
+        return layer_node_of(t, directory, name, &inner, out);                                                         \
+    }                                                                                                                  \
+    const directory_class class_name = {.lookup = (function)}
+
+DIRECTORY_OF_LAYERS(JOIN_DIRECTORY, lookup_join_layer, lookup_join_range);
+DIRECTORY_OF_LAYERS(TOP_DIRECTORY, lookup_top_layer, lookup_top_k);
+DIRECTORY_OF_LAYERS(BOTTOM_DIRECTORY, lookup_bottom_layer, lookup_bottom_k);
+DIRECTORY_OF_LAYERS(CLIP_DIRECTORY, lookup_clip_layer, lookup_feature);

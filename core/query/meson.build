@@ -1,0 +1,5 @@
+core_sources += files(
+  'search.c',
+  'summarise.c',
+  'zones.c',
+)

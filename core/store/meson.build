@@ -1,0 +1,8 @@
+core_sources += files(
+  'container.c',
+  'directory.c',
+  'raster.c',
+  'snapshots.c',
+  'store.c',
+  'verify.c',
+)

@@ -1,0 +1,4 @@
+core_sources += files(
+  'calendar.c',
+  'instant.c',
+)

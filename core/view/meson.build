@@ -1,0 +1,5 @@
+core_sources += files(
+  'values.c',
+  'view.c',
+  'walk.c',
+)

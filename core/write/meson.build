@@ -1,0 +1,4 @@
+core_sources += files(
+  'level_writer.c',
+  'save.c',
+)

@@ -1,0 +1,21 @@
+/* The filesystem's answers to the kernel's requests. */
+#pragma once
+
+#include <fuse_lowlevel.h>
+
+#include "inodes.h"
+
+/* The session's user data. */
+typedef struct {
+    tree *tree;
+    inode *root;
+    int threads; /* that one query may use */
+    struct fuse_session *session;
+    atomic_bool is_stopping;
+} filesystem;
+
+extern const struct fuse_lowlevel_ops OPERATIONS;
+
+static inline fuse_ino_t inode_id(const filesystem *fs, const inode *n) {
+    return n == fs->root ? FUSE_ROOT_ID : (fuse_ino_t)(uintptr_t)n;
+}

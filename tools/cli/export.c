@@ -1,0 +1,121 @@
+/* k2r export, calc and merge: views to files. */
+#include <strings.h>
+
+#include "cli/command.h"
+#include "cli/tiff_writer.h"
+#include "kinds/combine.h"
+#include "kinds/store_view.h"
+
+static bool has_extension(const char *path, const char *extension) {
+    const char *dot = strrchr(path, '.');
+    return dot && strcasecmp(dot, extension) == 0;
+}
+
+static bool is_tiff_name(const char *path) {
+    return has_extension(path, ".tif") || has_extension(path, ".tiff");
+}
+
+static bool reads_file(const view *v, const struct stat *file) {
+    const store *s = view_store(v);
+    bool found = s && s->container.status.st_dev == file->st_dev && s->container.status.st_ino == file->st_ino;
+    for (int i = 0; i < v->input_count && !found; i++)
+        found = reads_file(v->inputs[i], file);
+    return found;
+}
+
+static k2r_status write_view(invocation *call, view *v) {
+    const char *output = call->values[OPTION_OUTPUT];
+    struct stat existing;
+    if (stat(output, &existing) == 0 && reads_file(v, &existing))
+        return FAIL(call->task, K2R_INVALID, "%s is an input, so it cannot also be the output", output);
+    progress_begin(output);
+    return is_tiff_name(output) ? view_save_geotiff(call->task, v, output, &call->save)
+                                : view_save(call->task, v, output, &call->save);
+}
+
+static k2r_status export_path(invocation *call) {
+    SCOPED_TREE tree stores = NO_TREE;
+    SCOPED_NODE node *found = NULL;
+    const char *path = call->operands[0];
+    TRY(open_tree(call, &stores));
+    TRY(tree_resolve(call->task, &stores, path, &found));
+    if (!found->is_view)
+        return FAIL(call->task, K2R_INVALID,
+                    "%s is not a view, such as r/dem or r/dem/window/0_0_99_99; k2r cat prints other files", path);
+    return write_view(call, found->view);
+}
+
+static k2r_status export_expression(invocation *call) {
+    SCOPED_TREE tree stores = NO_TREE;
+    SCOPED_VIEW view *v = NULL;
+    TRY(open_tree(call, &stores));
+    TRY(catalog_expression(call->task, &stores.catalog, call->operands[0], &v));
+    return write_view(call, v);
+}
+
+static int run_writer(invocation *call, k2r_status (*write)(invocation *call)) {
+    const char *output = call->values[OPTION_OUTPUT];
+    if (!ends_with(output, ".k2r") && !is_tiff_name(output))
+        return usage_error("the output is NAME.k2r or NAME.tif, not '%s'", output);
+    if (is_tiff_name(output) && call->save.reencode)
+        return usage_error("--encoding and --snapshot-every are for a .k2r output");
+    return report(call->task, write(call));
+}
+
+static int run_export(invocation *call) {
+    return run_writer(call, export_path);
+}
+static int run_calc(invocation *call) {
+    return run_writer(call, export_expression);
+}
+
+static k2r_status merge(invocation *call) {
+    task *t = call->task;
+    SCOPED_VIEW_LIST view_list parts = {0};
+    SCOPED_VIEW view *whole = NULL;
+    for (int i = 0; i < call->operand_count; i++) {
+        view *part;
+        TRY(view_open(t, call->operands[i], &part));
+        TRY(view_list_add(t, &parts, part));
+    }
+    TRY(view_mosaic(t, (part_list){parts.views, call->operands, parts.count}, &whole));
+    return write_view(call, whole);
+}
+
+static int run_merge(invocation *call) {
+    return ends_with(call->values[OPTION_OUTPUT], ".k2r")
+               ? report(call->task, merge(call))
+               : usage_error("the output is NAME.k2r, not '%s'", call->values[OPTION_OUTPUT]);
+}
+
+enum { EXPORT_OPTIONS = WRITER_OPTIONS | TAKES(OPTION_OUTPUT) | TAKES(OPTION_DIRECTORY) };
+
+const command EXPORT_COMMAND = {
+    "export",
+    "write any view as a store or a compressed GeoTIFF",
+    "Usage: k2r [-C DIR] export PATH -o OUT.k2r|OUT.tif\n\nWrites the view at PATH. Tiles that need no change are "
+    "copied as they are. For example:\n\n  k2r -C stores export r/dem/window/0_0_999_999 -o corner.tif\n",
+    EXPORT_OPTIONS,
+    1,
+    1,
+    run_export};
+
+const command CALC_COMMAND = {
+    "calc",
+    "write an expression's result",
+    "Usage: k2r [-C DIR] calc EXPR -o OUT.k2r|OUT.tif\n\nEvaluates EXPR over the stores in DIR, on their compressed "
+    "form. For example:\n\n  k2r -C stores calc 'dem>=1500' -o high.k2r\n",
+    EXPORT_OPTIONS,
+    1,
+    1,
+    run_calc};
+
+const command MERGE_COMMAND = {"merge",
+                               "join parts of one grid into one store",
+                               "Usage: k2r merge PART.k2r... -o NAME.k2r\n\nJoins stores on one grid. Parts that start "
+                               "on a multiple of 256 cells are copied without\nbeing decoded. Where parts overlap, the "
+                               "later valid cell wins. For example:\n\n  k2r merge north.k2r south.k2r -o dem.k2r\n",
+                               WRITER_OPTIONS | TAKES(OPTION_OUTPUT),
+                               1,
+                               -1,
+                               run_merge};

@@ -1,0 +1,2 @@
+cf_sources = files(
+)
