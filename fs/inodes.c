@@ -13,7 +13,7 @@ struct inode {
     int opens;
     bool is_current; /* its name leads to it, so it is in a bucket and in `by_lookup` */
     inode_facts facts;
-    node *node; /* while there is one, it is in `by_use` */
+    path_node *node; /* while there is one, it is in `by_use` */
     double resolved_at, used_at;
     char name[];
 };
@@ -60,7 +60,7 @@ static void drop_nodes(int most, double used_before) {
 }
 
 /* A node that the inode already has stays if it is the same version, as it may hold work. */
-static node *use_node(inode *n, node *fresh) {
+static path_node *use_node(inode *n, path_node *fresh) {
     if (n->node && (!fresh || fresh->identity == n->node->identity)) {
         TAILQ_REMOVE(&table.by_use, n, by_use);
     } else {
@@ -72,7 +72,7 @@ static node *use_node(inode *n, node *fresh) {
     }
     TAILQ_INSERT_TAIL(&table.by_use, n, by_use);
     n->used_at = seconds_now();
-    return n->node;
+    return n->path_node;
 }
 
 static void retire(inode *n) {
@@ -92,7 +92,7 @@ static void destroy(inode *n) {
     free(n);
 }
 
-static inode *intern(inode *parent, const char *name, const node *found) {
+static inode *intern(inode *parent, const char *name, const path_node *found) {
     uint64_t number = hash_text(parent->facts.number, name);
     bool is_directory = found->directory;
     inode *n;
@@ -124,11 +124,11 @@ static inode *intern(inode *parent, const char *name, const node *found) {
     return n;
 }
 
-static k2r_status node_of(task *t, inode *n, node **out, double *as_of, bool *is_stale);
+static k2r_status node_of(task *t, inode *n, path_node **out, double *as_of, bool *is_stale);
 
 /* `*as_of` is when the stores behind the node were opened, which may have been for its parent. */
-static k2r_status resolve(task *t, inode *parent, const char *name, node **out, double *as_of) {
-    SCOPED_NODE node *directory = NULL;
+static k2r_status resolve(task *t, inode *parent, const char *name, path_node **out, double *as_of) {
+    SCOPED_NODE path_node *directory = NULL;
     bool is_stale;
     TRY(node_of(t, parent, &directory, as_of, &is_stale));
     if (!directory->view && !directory->layer)
@@ -136,7 +136,7 @@ static k2r_status resolve(task *t, inode *parent, const char *name, node **out, 
     return node_lookup(t, directory, name, out);
 }
 
-static k2r_status node_of(task *t, inode *n, node **out, double *as_of, bool *is_stale) {
+static k2r_status node_of(task *t, inode *n, path_node **out, double *as_of, bool *is_stale) {
     *is_stale = false;
     if (n == table.root)
         return tree_root(t, table.tree, out);
@@ -150,7 +150,7 @@ static k2r_status node_of(task *t, inode *n, node **out, double *as_of, bool *is
     if (serves)
         return K2R_OK;
 
-    SCOPED_NODE node *fresh = NULL;
+    SCOPED_NODE path_node *fresh = NULL;
     TRY(resolve(t, n->parent, n->name, &fresh, as_of));
     *is_stale = is_directory ? !fresh->directory : fresh->directory || fresh->identity != n->identity;
     if (*is_stale)
@@ -162,13 +162,13 @@ static k2r_status node_of(task *t, inode *n, node **out, double *as_of, bool *is
     return K2R_OK;
 }
 
-k2r_status inode_node(task *t, inode *n, node **out, bool *is_stale) {
+k2r_status inode_node(task *t, inode *n, path_node **out, bool *is_stale) {
     double as_of;
     return node_of(t, n, out, &as_of, is_stale);
 }
 
 k2r_status inode_lookup(task *t, inode *parent, const char *name, inode **out) {
-    SCOPED_NODE node *found = NULL;
+    SCOPED_NODE path_node *found = NULL;
     double as_of;
     TRY(resolve(t, parent, name, &found, &as_of));
     pthread_mutex_lock(&table.lock);

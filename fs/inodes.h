@@ -29,7 +29,7 @@ k2r_status inode_lookup(task *t, inode *parent, const char *name, inode **out);
 void inode_forget(inode *n, uint64_t count);
 
 /* A reference to the node. Sets `*is_stale` if a file's version is no longer there. */
-k2r_status inode_node(task *t, inode *n, node **out, bool *is_stale);
+k2r_status inode_node(task *t, inode *n, path_node **out, bool *is_stale);
 
 inode_facts inode_read_facts(inode *n);
 void inode_set_size(inode *n, uint64_t size);

@@ -132,7 +132,7 @@ static void forget(fuse_req_t req, fuse_ino_t id, uint64_t count) {
 }
 
 /* Gives a file's node, measured; or refuses the request. */
-static bool measure(request *r, inode *n, node **out) {
+static bool measure(request *r, inode *n, path_node **out) {
     bool is_stale;
     k2r_status status = inode_node(&r->task, n, out, &is_stale);
     is_stale |= status == K2R_NOT_FOUND;
@@ -150,7 +150,7 @@ static void get_attributes(fuse_req_t req, fuse_ino_t id, struct fuse_file_info 
     (void)file;
     BEGIN_REQUEST(r, req);
     inode *n = inode_at(req, id);
-    SCOPED_NODE node *found = NULL;
+    SCOPED_NODE path_node *found = NULL;
     if (!inode_read_facts(n).size_is_known && !measure(&r, n, &found))
         return;
     struct stat attributes = attributes_of(inode_read_facts(n));
@@ -160,7 +160,7 @@ static void get_attributes(fuse_req_t req, fuse_ino_t id, struct fuse_file_info 
 /* An open file or directory. All are listed, as the kernel releases none of those that are open at an unmount. */
 typedef struct handle {
     LIST_ENTRY(handle) among_all;
-    node *file;
+    path_node *file;
     listing names;
 } handle;
 
@@ -201,7 +201,7 @@ static void close_file(inode *n, handle *open) {
 static void open_file(fuse_req_t req, fuse_ino_t id, struct fuse_file_info *file) {
     BEGIN_REQUEST(r, req);
     inode *n = inode_at(req, id);
-    SCOPED_NODE node *found = NULL;
+    SCOPED_NODE path_node *found = NULL;
     if (!measure(&r, n, &found))
         return;
     handle *open;
@@ -237,7 +237,7 @@ static void read_file(fuse_req_t req, fuse_ino_t id, size_t size, off_t offset, 
 
 static k2r_status make_listing(task *t, inode *n, handle **out, bool *is_stale) {
     static const char dots[] = "d.\0d..";
-    SCOPED_NODE node *directory = NULL;
+    SCOPED_NODE path_node *directory = NULL;
     TRY(inode_node(t, n, &directory, is_stale));
     TRY(handle_new(t, out));
     put_bytes(&(*out)->names, dots, sizeof dots);

@@ -58,7 +58,7 @@ static interval result_range(task *t, const program *g, plane p, area a) {
     step_state few[FEW_TERMS], *states = room_for_states(g, few, &many);
     if (states)
         return find_ranges(t, g, p, a, states);
-    t->put_off = K2R_NO_MEMORY;
+    t->deferred = K2R_NO_MEMORY;
     return ANY_INTERVAL;
 }
 
@@ -349,7 +349,7 @@ static void choose_type(task *t, program *g, traits result) {
     if (type_is_float(r->type)) {
         raster_mark_gaps(r, NO_BOUNDS, false);
     } else if (g->limits.valid == ALL_VALID && !holds_with_nodata(r->type, g->limits)) {
-        r->marking = MARKED_NEVER;
+        r->nodata_form = MARKED_NEVER;
         r->fill = 0;
     } else {
         raster_mark_gaps(r, g->limits.lo > g->limits.hi ? NO_BOUNDS : interval_to_bounds(r->type, g->limits),

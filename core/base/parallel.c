@@ -20,13 +20,13 @@ typedef struct {
 } shared_loop;
 
 typedef struct {
-    crew *crew;
+    helper_threads *helpers;
     int number;
     pthread_t thread;
 } helper;
 
 /* The atomic members change only under the lock, but are looked at without it. */
-struct crew {
+struct helper_threads {
     pthread_mutex_t lock;
     pthread_cond_t changed;
     shared_loop *loop;  /* NULL once it takes no more helpers */
@@ -51,7 +51,7 @@ static k2r_status run_share(shared_loop *loop, task *t, int worker) {
 }
 
 /* Returns with the lock held, once the counter is no longer `value`. */
-static void await_change(crew *c, const atomic_int *counter, int value) {
+static void await_change(helper_threads *c, const atomic_int *counter, int value) {
     for (double until = seconds_now() + LOOKING_SECONDS; *counter == value && seconds_now() < until;)
         sched_yield();
     pthread_mutex_lock(&c->lock);
@@ -59,12 +59,12 @@ static void await_change(crew *c, const atomic_int *counter, int value) {
         pthread_cond_wait(&c->changed, &c->lock);
 }
 
-static void announce_and_unlock(crew *c) {
+static void announce_and_unlock(helper_threads *c) {
     pthread_mutex_unlock(&c->lock);
     pthread_cond_broadcast(&c->changed);
 }
 
-static void help(crew *c, shared_loop *loop, int worker) {
+static void help(helper_threads *c, shared_loop *loop, int worker) {
     task t = task_begin(1);
     t.most_threads = loop->owner->most_threads;
     t.interrupted = loop->owner->interrupted;
@@ -82,7 +82,7 @@ static void help(crew *c, shared_loop *loop, int worker) {
 
 static void *run_helper(void *argument) {
     const helper *h = argument;
-    crew *c = h->crew;
+    helper_threads *c = h->helpers;
     for (int answered = 0;;) {
         await_change(c, &c->calls, answered);
         answered = c->calls;
@@ -97,25 +97,25 @@ static void *run_helper(void *argument) {
     }
 }
 
-static crew *crew_new(int most_helpers) {
-    crew *c = malloc(sizeof *c + most_helpers * sizeof(helper));
+static helper_threads *helpers_new(int most_helpers) {
+    helper_threads *c = malloc(sizeof *c + most_helpers * sizeof(helper));
     if (c)
-        *c = (crew){PTHREAD_MUTEX_INITIALIZER, PTHREAD_COND_INITIALIZER, .size = 0};
+        *c = (helper_threads){PTHREAD_MUTEX_INITIALIZER, PTHREAD_COND_INITIALIZER, .size = 0};
     return c;
 }
 
 /* The caller's thread does the work of any that cannot start. */
-static void hire(crew *c, int wanted) {
+static void hire(helper_threads *c, int wanted) {
     for (; c->size < wanted; c->size++) {
         helper *h = &c->helpers[c->size];
-        *h = (helper){.crew = c, .number = c->size + 1};
+        *h = (helper){.helpers = c, .number = c->size + 1};
         if (!thread_start(&h->thread, run_helper, h))
             return;
     }
 }
 
-void crew_dismiss(crew **handle) {
-    crew *c = take(handle);
+void helpers_dismiss(helper_threads **handle) {
+    helper_threads *c = take(handle);
     if (!c)
         return;
     pthread_mutex_lock(&c->lock);
@@ -127,7 +127,7 @@ void crew_dismiss(crew **handle) {
     free(c);
 }
 
-static void open_loop(crew *c, shared_loop *loop) {
+static void open_loop(helper_threads *c, shared_loop *loop) {
     pthread_mutex_lock(&c->lock);
     c->loop = loop;
     c->calls++;
@@ -136,7 +136,7 @@ static void open_loop(crew *c, shared_loop *loop) {
 }
 
 /* A helper that has not yet woken is not waited for. */
-static void close_loop(crew *c) {
+static void close_loop(helper_threads *c) {
     pthread_mutex_lock(&c->lock);
     c->loop = NULL;
     for (int working; (working = c->working);) {
@@ -149,7 +149,7 @@ static void close_loop(crew *c) {
 k2r_status parallel_for(task *t, int64_t count, parallel_work work, void *context) {
     int threads = t->threads;
     shared_loop loop = {work, context, count, .threads = (int)MIN(threads, count), .owner = t};
-    crew *c = loop.threads < 2 ? NULL : t->crew ? take(&t->crew) : crew_new(t->most_threads - 1);
+    helper_threads *c = loop.threads < 2 ? NULL : t->helpers ? take(&t->helpers) : helpers_new(t->most_threads - 1);
     if (!c)
         return run_share(&loop, t, 0);
     open_loop(c, &loop);
@@ -157,8 +157,8 @@ k2r_status parallel_for(task *t, int64_t count, parallel_work work, void *contex
     k2r_status status = run_share(&loop, t, 0);
     t->threads = threads;
     close_loop(c);
-    crew_dismiss(&t->crew); /* of an inner loop that asked for threads all the same */
-    t->crew = c;
+    helpers_dismiss(&t->helpers); /* of an inner loop that asked for threads all the same */
+    t->helpers = c;
     t->leaves_decoded += loop.leaves_decoded;
     if (status || !loop.error.status)
         return status;

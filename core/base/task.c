@@ -52,7 +52,7 @@ task task_begin(int threads) {
 }
 
 void task_end(task *t) {
-    crew_dismiss(&t->crew);
+    helpers_dismiss(&t->helpers);
     for (int i = 0; i < TASK_PINS; i++)
         if (t->pins[i])
             cache_release(take(&t->pins[i]));
@@ -70,10 +70,10 @@ uint64_t total_leaves_decoded(void) {
 }
 
 k2r_status task_check(task *t) {
-    k2r_status put_off = t->put_off;
-    t->put_off = K2R_OK;
-    if (put_off)
-        return put_off == K2R_NO_MEMORY ? FAIL_MEMORY(t) : FAIL(t, put_off, "a store could not be read");
+    k2r_status deferred = t->deferred;
+    t->deferred = K2R_OK;
+    if (deferred)
+        return deferred == K2R_NO_MEMORY ? FAIL_MEMORY(t) : FAIL(t, deferred, "a store could not be read");
     return t->interrupted && t->interrupted(t->context) ? FAIL(t, K2R_INTERRUPTED, "interrupted") : K2R_OK;
 }
 

@@ -8,7 +8,7 @@
 
 enum { TASK_PINS = 32, MOST_THREADS = 1024 };
 
-typedef struct crew crew;
+typedef struct helper_threads helper_threads;
 
 typedef struct task {
     k2r_error error;
@@ -17,13 +17,13 @@ typedef struct task {
         int column;        /* in characters from 0 */
     } place;
     int cause;                 /* errno, if the error is the system's */
-    k2r_status put_off;        /* a failure in something that has no status of its own; task_check reports it */
+    k2r_status deferred;       /* a failure in something that has no status of its own; task_check reports it */
     bool is_probing;           /* nobody will read its error, so none is worth work */
     char warning[400];         /* about an answer that is right but probably not what was meant; or "" */
     int threads, most_threads; /* for a loop that starts now; and in all */
     bool (*interrupted)(void *context); /* optional; called from any of the task's threads */
     void *context;
-    crew *crew; /* its helper threads, once it has had a parallel loop */
+    helper_threads *helpers; /* its helper threads, once it has had a parallel loop */
     uint64_t leaves_decoded;
     cache_item *pins[TASK_PINS]; /* recently used cache items, found again without a lock */
 } task;
@@ -43,14 +43,14 @@ double seconds_now(void);
 void task_report_work(task *t);
 uint64_t total_leaves_decoded(void);
 
-/* K2R_INTERRUPTED once the task's owner has given up on it; or a failure that was put off. */
+/* K2R_INTERRUPTED once the task's owner has given up on it; or a failure that was deferred. */
 k2r_status task_check(task *t);
 
 /* For a caller that carries on with less knowledge after a failure. Damage is left for the reads that meet it. A
  * passing shortage must fail the task, or the same question would get answers that differ in type or in rounding. */
-static inline void task_put_off(task *t) {
+static inline void task_defer_failure(task *t) {
     if (t->error.status == K2R_NO_MEMORY || t->error.status == K2R_SYSTEM)
-        t->put_off = t->error.status;
+        t->deferred = t->error.status;
 }
 
 /* Waits for a lock that long work may hold, unless the task is interrupted first. */
@@ -61,7 +61,7 @@ k2r_status task_lock(task *t, pthread_mutex_t *lock);
 typedef k2r_status (*parallel_work)(task *t, void *context, int64_t index, int worker);
 k2r_status parallel_for(task *t, int64_t count, parallel_work work, void *context);
 /* Ends the helpers; task_end does this. */
-void crew_dismiss(crew **c);
+void helpers_dismiss(helper_threads **c);
 
 /* A cached item or NULL. The task keeps the reference, until its next call of either function. */
 cache_item *task_find(task *t, cache_key key);

@@ -99,15 +99,15 @@ static uint64_t divide_by_common_step(uint64_t *codes, size_t count, uint64_t to
 }
 
 /* With a step of 1. */
-static numbering numbering_between(k2r_type type, const summary *s, double divisor) {
+static code_map code_map_between(k2r_type type, const summary *s, double divisor) {
     int64_t lo = divisor ? numerator(key_value(type, s->lo), divisor) : s->lo;
     int64_t hi = divisor ? numerator(key_value(type, s->hi), divisor) : s->hi;
-    return (numbering){.map = {.base = lo, .step = 1, .divisor = divisor}, .top = (uint64_t)hi - (uint64_t)lo};
+    return (code_map){.map = {.base = lo, .step = 1, .divisor = divisor}, .top = (uint64_t)hi - (uint64_t)lo};
 }
 
-numbering number_keys(k2r_type type, const summary *s, bool exact, uint64_t *keys, size_t count) {
+code_map keys_to_codes(k2r_type type, const summary *s, bool exact, uint64_t *keys, size_t count) {
     double divisor = type_is_float(type) && !exact && s->lo != s->hi ? choose_divisor(type, s, keys, count) : 0;
-    numbering n = numbering_between(type, s, divisor);
+    code_map n = code_map_between(type, s, divisor);
     if (divisor)
         n.inexact = type == K2R_FLOAT32 ? to_numerators(K2R_FLOAT32, divisor, keys, count)
                                         : to_numerators(K2R_FLOAT64, divisor, keys, count);
@@ -140,7 +140,7 @@ static bool has_more_than(size_t most, const uint64_t *codes, size_t count, uint
     return distinct > most;
 }
 
-bool number_by_rank(numbering *n, uint64_t dictionary[MOST_DICTIONARY_CODES], uint64_t *codes, size_t count) {
+bool codes_to_ranks(code_map *n, uint64_t dictionary[MOST_DICTIONARY_CODES], uint64_t *codes, size_t count) {
     /* Ranks pay when they close up the codes by a third, and each entry serves several cells. */
     size_t most = MIN(MIN(MOST_DICTIONARY_CODES, count / 8), n->top / 3 * 2), distinct = 0;
     if (n->top < 16 || has_more_than(most, codes, count, n->top))
@@ -168,12 +168,12 @@ bool number_by_rank(numbering *n, uint64_t dictionary[MOST_DICTIONARY_CODES], ui
     return true;
 }
 
-int numbering_flags(const numbering *n) {
-    return (n->map.divisor ? NUMBERING_DIVISOR : 0) | (n->map.step != 1 ? NUMBERING_STEP : 0) |
-           (n->map.dictionary ? NUMBERING_DICTIONARY : 0);
+int code_map_flags(const code_map *n) {
+    return (n->map.divisor ? CODE_MAP_DIVISOR : 0) | (n->map.step != 1 ? CODE_MAP_STEP : 0) |
+           (n->map.dictionary ? CODE_MAP_DICTIONARY : 0);
 }
 
-void numbering_write(buffer *out, const numbering *n) {
+void code_map_write(buffer *out, const code_map *n) {
     for (int index = 0; n->map.divisor && index < DIVISORS; index++)
         if (divisor_at(index) == n->map.divisor)
             put_fixed(out, index, 1);
@@ -186,7 +186,7 @@ void numbering_write(buffer *out, const numbering *n) {
         put_varint(out, n->map.dictionary[i] - n->map.dictionary[i - 1] - 1);
 }
 
-static k2r_status read_dictionary(task *t, cursor *c, numbering *n, uint64_t **dictionary) {
+static k2r_status read_dictionary(task *t, cursor *c, code_map *n, uint64_t **dictionary) {
     uint64_t last = get_varint(c, MIN(n->top, MOST_DICTIONARY_CODES - 1));
     uint64_t *codes = *dictionary = calloc(last + 1, sizeof *codes);
     if (!codes)
@@ -199,21 +199,21 @@ static k2r_status read_dictionary(task *t, cursor *c, numbering *n, uint64_t **d
     return K2R_OK;
 }
 
-k2r_status numbering_read(task *t, cursor *c, int flags, k2r_type type, const summary *s, numbering *n,
-                          uint64_t **dictionary) {
+k2r_status code_map_read(task *t, cursor *c, int flags, k2r_type type, const summary *s, code_map *n,
+                         uint64_t **dictionary) {
     double divisor = 0;
-    if (flags & NUMBERING_DIVISOR) {
+    if (flags & CODE_MAP_DIVISOR) {
         divisor = divisor_at((int)get_varint(c, DIVISORS - 1));
         if (!type_is_float(type) || !divisor_fits(type, s, divisor))
-            return FAIL_IMPOSSIBLE(t, "numbering");
+            return FAIL_IMPOSSIBLE(t, "code_map");
     }
-    *n = numbering_between(type, s, divisor);
-    if (flags & NUMBERING_STEP)
+    *n = code_map_between(type, s, divisor);
+    if (flags & CODE_MAP_STEP)
         n->map.step = get_varint(c, UINT64_MAX);
     if (!n->map.step || n->top % n->map.step)
-        return FAIL_IMPOSSIBLE(t, "numbering");
+        return FAIL_IMPOSSIBLE(t, "code_map");
     n->top /= n->map.step;
-    if (flags & NUMBERING_DICTIONARY)
+    if (flags & CODE_MAP_DICTIONARY)
         TRY(read_dictionary(t, c, n, dictionary));
-    return c->failed ? FAIL_IMPOSSIBLE(t, "numbering") : K2R_OK;
+    return c->failed ? FAIL_IMPOSSIBLE(t, "code_map") : K2R_OK;
 }

@@ -1,5 +1,5 @@
 /* The one interface behind which a tile's structure lies. An encoding sees only codes: whole numbers from 0 that sort
- * as the cells do. codec/numbering.h makes them from cells of any type. */
+ * as the cells do. codec/code_map.h makes them from cells of any type. */
 #pragma once
 
 #include "base/bytes.h"
@@ -65,7 +65,7 @@ typedef struct structure {
 
 /* The numbers are part of the format. */
 typedef enum {
-    ENCODING_HYBRID,
+    ENCODING_LEAF_TREE,
     ENCODING_K2,
     ENCODING_K2H,
     ENCODING_2D1D,
@@ -97,6 +97,6 @@ typedef struct encoding {
 k2r_status parse_encoding(task *t, const char *text, encoding_choice *out);
 
 extern const encoding *const encodings[ENCODING_COUNT];
-extern const encoding hybrid_encoding, k2_encoding, k2h_encoding, map_2d1d_encoding, map_3d2d_encoding;
+extern const encoding leaf_tree_encoding, k2_encoding, k2h_encoding, map_2d1d_encoding, map_3d2d_encoding;
 
 #define FAIL_IMPOSSIBLE(t, what) FAIL(t, K2R_DAMAGED, "its %s is impossible", what)

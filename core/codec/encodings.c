@@ -1,7 +1,7 @@
 #include "base/number.h"
 #include "codec/encoding.h"
 
-const encoding *const encodings[ENCODING_COUNT] = {&hybrid_encoding, &k2_encoding, &k2h_encoding, &map_2d1d_encoding,
+const encoding *const encodings[ENCODING_COUNT] = {&leaf_tree_encoding, &k2_encoding, &k2h_encoding, &map_2d1d_encoding,
                                                    &map_3d2d_encoding};
 
 static bool is_usable_k(long double k) {

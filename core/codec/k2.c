@@ -88,10 +88,10 @@ static void query(const k2_tree *tree, quadbox box, code_bounds *found, uint64_t
             out);
 }
 
-void k2_bounds(const paper_structure *self, quadbox box, code_bounds *found) {
+void k2_bounds(const morton_structure *self, quadbox box, code_bounds *found) {
     query((const k2_tree *)self, box, found, NULL);
 }
-void k2_read(const paper_structure *self, quadbox box, uint64_t *out) {
+void k2_read(const morton_structure *self, quadbox box, uint64_t *out) {
     query((const k2_tree *)self, box, NULL, out);
 }
 
@@ -118,7 +118,7 @@ static void read_shape(k2_tree *tree, bit_reader *r) {
 size_t k2_open(k2_tree *tree, bool has_vocabulary, bit_reader *r, uint32_t **room) {
     tree->has_vocabulary = has_vocabulary;
     read_shape(tree, r);
-    int bits = number_bits(paper_code_bits(&tree->paper), snapshot_of(tree));
+    int bits = number_bits(morton_code_bits(&tree->paper), snapshot_of(tree));
     size_t start = r->position;
     for (uint32_t level = 0, parents = 1; (int)level < tree->level_count && !bits_overran(r); level++) {
         struct k2_level *l = &tree->levels[level];
@@ -152,7 +152,7 @@ typedef struct {
     uint8_t kinds[TILE_CELLS];
 } k2_builder;
 
-static struct open_node survey(const uint64_t *codes, uint32_t first, uint32_t count) {
+static struct open_node node_of_codes(const uint64_t *codes, uint32_t first, uint32_t count) {
     struct open_node n = {first, UINT64_MAX, 0};
     for (uint32_t i = first; i < first + count; i++)
         n.lo = MIN(n.lo, codes[i]), n.hi = MAX(n.hi, codes[i]);
@@ -172,8 +172,8 @@ static uint32_t build_level(k2_builder *b, const struct open_node *parents, uint
     uint32_t opened = 0;
     for (uint32_t i = 0; i < parent_count << shift; i++) {
         const struct open_node *parent = &parents[i >> shift];
-        struct open_node n = survey(b->codes, parent->first + (i & (uint32_t)low_bits(shift)) * size, size),
-                         theirs = b->is_log ? survey(b->snapshot, n.first, size) : n;
+        struct open_node n = node_of_codes(b->codes, parent->first + (i & (uint32_t)low_bits(shift)) * size, size),
+                         theirs = b->is_log ? node_of_codes(b->snapshot, n.first, size) : n;
         b->kinds[i] = n.lo == n.hi ? IS_FLAT : b->is_log && is_shifted(b, n.first, size) ? IS_SHIFTED : IS_OPEN;
         b->maxima[i] = b->is_log ? zigzag((int64_t)(n.hi - theirs.hi - b->bias)) : parent->hi - n.hi;
         if (b->kinds[i] != IS_OPEN)
@@ -222,7 +222,7 @@ k2r_status k2_write(task *t, const morton_grid *grid, const k2_tree *snapshot, c
         k2_read(&snapshot->paper, (quadbox){0, TILE_CELLS}, b->snapshot);
         golomb_put(w, BIAS_CODE, zigzag((int64_t)(b->bias = common_difference(b))));
     }
-    b->parents[0][0] = survey(b->codes, 0, TILE_CELLS);
+    b->parents[0][0] = node_of_codes(b->codes, 0, TILE_CELLS);
     for (uint32_t level = 0, parents = 1, size = TILE_CELLS; (int)level < level_count; level++) {
         size >>= shifts[level];
         uint32_t count = parents << shifts[level],
@@ -242,13 +242,13 @@ k2r_status k2_write(task *t, const morton_grid *grid, const k2_tree *snapshot, c
     return K2R_OK;
 }
 
-static k2r_status write_plain(task *t, const morton_grid *grid, const paper_structure *snapshot,
+static k2r_status write_plain(task *t, const morton_grid *grid, const morton_structure *snapshot,
                               const encoding_choice *choice, bit_writer *w) {
     return k2_write(t, grid, (const k2_tree *)snapshot, choice, false, w);
 }
-static size_t open_plain(paper_structure *self, bit_reader *r, uint32_t **room) {
+static size_t open_plain(morton_structure *self, bit_reader *r, uint32_t **room) {
     return k2_open((k2_tree *)self, false, r, room);
 }
 
-static const paper_codec CODEC = {sizeof(k2_tree), K2_BITMAPS, write_plain, open_plain, k2_bounds, k2_read};
-PAPER_ENCODING(k2_encoding, "k2", true, CODEC);
+static const morton_codec CODEC = {sizeof(k2_tree), K2_BITMAPS, write_plain, open_plain, k2_bounds, k2_read};
+MORTON_ENCODING(k2_encoding, "k2", true, CODEC);

@@ -19,7 +19,7 @@ vocabulary vocabulary_open(bit_reader *r, uint32_t blocks, int most_bits, uint32
 const dac *vocabulary_find(const vocabulary *v, uint32_t index, uint32_t *first);
 
 typedef struct {
-    paper_structure paper;
+    morton_structure paper;
     bool has_vocabulary;
     int level_count, shifts[MOST_K2_LEVELS]; /* a node at each level is one of 2^shift siblings */
     uint64_t bias;                           /* in a log, taken from every difference */
@@ -35,5 +35,5 @@ enum { K2_BITMAPS = 6 * MOST_K2_LEVELS + 8 };
 k2r_status k2_write(task *t, const morton_grid *grid, const k2_tree *snapshot, const encoding_choice *choice,
                     bool has_vocabulary, bit_writer *w);
 size_t k2_open(k2_tree *tree, bool has_vocabulary, bit_reader *r, uint32_t **room);
-void k2_bounds(const paper_structure *self, quadbox box, code_bounds *found);
-void k2_read(const paper_structure *self, quadbox box, uint64_t *out);
+void k2_bounds(const morton_structure *self, quadbox box, code_bounds *found);
+void k2_read(const morton_structure *self, quadbox box, uint64_t *out);

@@ -119,13 +119,13 @@ const dac *vocabulary_find(const vocabulary *v, uint32_t index, uint32_t *first)
     return is_word ? &v->words : &v->plain;
 }
 
-static k2r_status write_tree(task *t, const morton_grid *grid, const paper_structure *snapshot,
+static k2r_status write_tree(task *t, const morton_grid *grid, const morton_structure *snapshot,
                              const encoding_choice *choice, bit_writer *w) {
     return k2_write(t, grid, (const k2_tree *)snapshot, choice, true, w);
 }
-static size_t open_tree(paper_structure *self, bit_reader *r, uint32_t **room) {
+static size_t open_tree(morton_structure *self, bit_reader *r, uint32_t **room) {
     return k2_open((k2_tree *)self, true, r, room);
 }
 
-static const paper_codec CODEC = {sizeof(k2_tree), K2_BITMAPS, write_tree, open_tree, k2_bounds, k2_read};
-PAPER_ENCODING(k2h_encoding, "k2h", true, CODEC);
+static const morton_codec CODEC = {sizeof(k2_tree), K2_BITMAPS, write_tree, open_tree, k2_bounds, k2_read};
+MORTON_ENCODING(k2h_encoding, "k2h", true, CODEC);

@@ -1,5 +1,5 @@
 /* The default encoding: a k²-raster with k = 4 and two levels, whose last level is leaves of 16 x 16 cells. This is
- * what its reader (hybrid_read.c) and its writer (hybrid_write.c) share. */
+ * what its reader (leaf_tree_read.c) and its writer (leaf_tree_write.c) share. */
 #pragma once
 
 #include "codec/encoding.h"
@@ -29,7 +29,7 @@ typedef struct {
     const uint8_t *leaf_bytes;
     uint16_t topology;
     node nodes[];
-} hybrid;
+} leaf_tree;
 
 /* The ones before a position. Spelled out, as the oldest processors have no instruction for it. */
 static inline unsigned rank(uint16_t topology, unsigned position) {
@@ -53,7 +53,7 @@ static inline bool child_exists(const grid_shape *shape, int quadrant, int child
 }
 
 /* The node that describes a leaf, as if the tree were not pruned above it. */
-node hybrid_leaf_node(const hybrid *tree, int column, int row);
+node leaf_tree_node_of_leaf(const leaf_tree *tree, int column, int row);
 
 /* Which of a log leaf's two flags are present. */
 static inline bool may_share_mask(const node *ours, const node *snapshot) {
@@ -66,6 +66,6 @@ static inline bool may_be_relative(const node *ours, const node *snapshot) {
            !__builtin_add_overflow(ours->hi - ours->lo, snapshot->hi - snapshot->lo, &widened);
 }
 
-k2r_status hybrid_decode_leaf(task *t, const hybrid *tree, int column, int row, leaf_codes *out);
-k2r_status hybrid_encode(task *t, const code_grid *grid, const structure *snapshot, const encoding_choice *choice,
-                         buffer *out);
+k2r_status leaf_tree_decode_leaf(task *t, const leaf_tree *tree, int column, int row, leaf_codes *out);
+k2r_status leaf_tree_encode(task *t, const code_grid *grid, const structure *snapshot, const encoding_choice *choice,
+                            buffer *out);

@@ -3,24 +3,24 @@
 
 static const node NODATA_NODE = {.lo = UINT64_MAX, .kind = NODE_FLAT, .valid = NONE_VALID};
 
-static const hybrid *snapshot_of(const hybrid *tree) {
-    return (const hybrid *)tree->head.snapshot;
+static const leaf_tree *snapshot_of(const leaf_tree *tree) {
+    return (const leaf_tree *)tree->head.snapshot;
 }
 
 /* A leaf's node, or the pruned quadrant's above it. */
-ALWAYS_INLINE const node *stored_node(const hybrid *tree, unsigned column, unsigned row) {
+ALWAYS_INLINE const node *stored_node(const leaf_tree *tree, unsigned column, unsigned row) {
     unsigned quadrant = row / K * K + column / K;
     return &tree->nodes[tree->topology >> quadrant & 1
                             ? CHILDREN * (1 + rank(tree->topology, quadrant)) + row % K * K + column % K
                             : quadrant];
 }
 
-node hybrid_leaf_node(const hybrid *tree, int column, int row) {
+node leaf_tree_node_of_leaf(const leaf_tree *tree, int column, int row) {
     int quadrant = row / K * K + column / K;
     const node *parent = &tree->nodes[quadrant];
     if (parent->kind != NODE_SHIFTED)
         return *stored_node(tree, column, row);
-    node child = hybrid_leaf_node(snapshot_of(tree), column, row);
+    node child = leaf_tree_node_of_leaf(snapshot_of(tree), column, row);
     if (child.valid == NONE_VALID)
         return child;
     uint64_t shift = parent->hi - snapshot_of(tree)->nodes[quadrant].hi;
@@ -113,7 +113,7 @@ static size_t read_leaf_sizes(bit_reader *r, const tree_level *leaves) {
 }
 
 static k2r_status open_tree(task *t, const structure *head, cursor bytes, structure **out) {
-    const hybrid *snapshot = (const hybrid *)head->snapshot;
+    const leaf_tree *snapshot = (const leaf_tree *)head->snapshot;
     bit_reader r = bits_over(bytes.at, cursor_left(&bytes));
     node root = {.lo = 0, .hi = head->shape.root.hi, .valid = head->shape.root.valid}, quadrants[CHILDREN];
     tree_level level;
@@ -130,11 +130,11 @@ static k2r_status open_tree(task *t, const structure *head, cursor bytes, struct
     uint16_t topology = 0;
     for (int q = 0; q < CHILDREN; q++)
         topology |= (quadrants[q].kind == NODE_SPLIT) << q;
-    size_t memory = sizeof(hybrid) + sizeof quadrants * (1 + __builtin_popcount(topology));
-    SCOPED_MEMORY hybrid *tree = malloc(memory);
+    size_t memory = sizeof(leaf_tree) + sizeof quadrants * (1 + __builtin_popcount(topology));
+    SCOPED_MEMORY leaf_tree *tree = malloc(memory);
     if (!tree)
         return FAIL_MEMORY(t);
-    *tree = (hybrid){.head = *head, .topology = topology};
+    *tree = (leaf_tree){.head = *head, .topology = topology};
     memcpy(tree->nodes, quadrants, sizeof quadrants);
     level.count = 0;
     node *next = tree->nodes + CHILDREN;
@@ -146,7 +146,7 @@ static k2r_status open_tree(task *t, const structure *head, cursor bytes, struct
             struct member *m = &level.members[level.count++];
             *m = (struct member){next, &quadrants[q], NODATA_NODE};
             if (snapshot)
-                m->in_snapshot = hybrid_leaf_node(snapshot, child_column(q, child), child_row(q, child));
+                m->in_snapshot = leaf_tree_node_of_leaf(snapshot, child_column(q, child), child_row(q, child));
         }
     if (!read_level(&r, &level, head))
         return FAIL_IMPOSSIBLE(t, "tree");
@@ -161,7 +161,7 @@ static k2r_status open_tree(task *t, const structure *head, cursor bytes, struct
 }
 
 static code_bounds tree_bounds(const structure *s, area a) {
-    const hybrid *tree = (const hybrid *)s;
+    const leaf_tree *tree = (const leaf_tree *)s;
     area extent = area_extent(a);
     int left = (int)extent.x / LEAF_SIDE, right = (int)(extent.x + extent.w - 1) / LEAF_SIDE;
     int top = (int)extent.y / LEAF_SIDE, bottom = (int)(extent.y + extent.h - 1) / LEAF_SIDE;
@@ -175,7 +175,7 @@ static code_bounds tree_bounds(const structure *s, area a) {
             }
             for (int row = MAX(y, top); row <= MIN(y + K - 1, bottom); row++)
                 for (int column = MAX(x, left); column <= MIN(x + K - 1, right); column++) {
-                    node n = hybrid_leaf_node(tree, column, row);
+                    node n = leaf_tree_node_of_leaf(tree, column, row);
                     found = codes_union(found, node_bounds(&n));
                 }
         }
@@ -222,10 +222,10 @@ static bool read_relative(bit_reader *r, uint64_t range, const leaf_codes *snaps
 }
 
 /* Anything but the usual leaf: one with a mask, or in a log. */
-static k2r_status decode_special_leaf(task *t, const hybrid *tree, int column, int row, leaf_codes *out) {
-    node n = hybrid_leaf_node(tree, column, row);
+static k2r_status decode_special_leaf(task *t, const leaf_tree *tree, int column, int row, leaf_codes *out) {
+    node n = leaf_tree_node_of_leaf(tree, column, row);
     if (n.kind == NODE_SHIFTED)
-        TRY(hybrid_decode_leaf(t, snapshot_of(tree), column, row, out));
+        TRY(leaf_tree_decode_leaf(t, snapshot_of(tree), column, row, out));
     out->bounds = node_bounds(&n);
     if (n.kind != NODE_SPLIT)
         return K2R_OK;
@@ -235,11 +235,11 @@ static k2r_status decode_special_leaf(task *t, const hybrid *tree, int column, i
     leaf_codes snapshot;
     bool shares_mask = false, relative = false;
     if (snapshot_of(tree)) {
-        node theirs = hybrid_leaf_node(snapshot_of(tree), column, row);
+        node theirs = leaf_tree_node_of_leaf(snapshot_of(tree), column, row);
         shares_mask = may_share_mask(&n, &theirs) && bits_get_short(&r, 1);
         relative = may_be_relative(&n, &theirs) && bits_get_short(&r, 1);
         if (shares_mask || relative)
-            TRY(hybrid_decode_leaf(t, snapshot_of(tree), column, row, &snapshot));
+            TRY(leaf_tree_decode_leaf(t, snapshot_of(tree), column, row, &snapshot));
     }
     leaf *l = &out->above_lo;
     l->valid = shares_mask ? snapshot.above_lo.valid : leaf_extent(&tree->head.shape, column, row);
@@ -254,7 +254,7 @@ static k2r_status decode_special_leaf(task *t, const hybrid *tree, int column, i
     return sound ? K2R_OK : FAIL_IMPOSSIBLE(t, "leaf");
 }
 
-k2r_status hybrid_decode_leaf(task *t, const hybrid *tree, int column, int row, leaf_codes *out) {
+k2r_status leaf_tree_decode_leaf(task *t, const leaf_tree *tree, int column, int row, leaf_codes *out) {
     const node *n = stored_node(tree, column, row);
     bool is_whole = (column + 1) * LEAF_SIDE <= tree->head.shape.w && (row + 1) * LEAF_SIDE <= tree->head.shape.h;
     if (n->kind != NODE_FLAT && (n->valid != ALL_VALID || n->lo == n->hi || snapshot_of(tree) || !is_whole))
@@ -273,7 +273,7 @@ k2r_status hybrid_decode_leaf(task *t, const hybrid *tree, int column, int row, 
 }
 
 static k2r_status read_leaf(task *t, const structure *s, const area *wanted, leaf_codes *out) {
-    return hybrid_decode_leaf(t, (const hybrid *)s, (int)wanted->x / LEAF_SIDE, (int)wanted->y / LEAF_SIDE, out);
+    return leaf_tree_decode_leaf(t, (const leaf_tree *)s, (int)wanted->x / LEAF_SIDE, (int)wanted->y / LEAF_SIDE, out);
 }
 
-const encoding hybrid_encoding = {"default", true, hybrid_encode, open_tree, tree_bounds, read_leaf};
+const encoding leaf_tree_encoding = {"default", true, leaf_tree_encode, open_tree, tree_bounds, read_leaf};

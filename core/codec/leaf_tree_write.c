@@ -3,7 +3,7 @@
 
 typedef struct {
     const code_grid *grid;
-    const hybrid *snapshot;
+    const leaf_tree *snapshot;
     node quadrants[CHILDREN], leaves[CHILDREN][CHILDREN];
     buffer *leaf_bytes;
 } builder;
@@ -63,7 +63,7 @@ static k2r_status build_leaf(task *t, builder *b, int column, int row, node *out
 
     leaf_pair p;
     p.ours = *out;
-    p.theirs = b->snapshot ? hybrid_leaf_node(b->snapshot, column, row) : node_of(NODATA_CODES);
+    p.theirs = b->snapshot ? leaf_tree_node_of_leaf(b->snapshot, column, row) : node_of(NODATA_CODES);
     p.valid = source->valid;
     p.extent = leaf_extent(&b->grid->shape, column, row);
     if (source->codes)
@@ -71,7 +71,7 @@ static k2r_status build_leaf(task *t, builder *b, int column, int row, node *out
     else
         memset(p.codes, 0, sizeof p.codes);
     if (p.theirs.kind == NODE_SPLIT) {
-        TRY(hybrid_decode_leaf(t, b->snapshot, column, row, &p.snapshot));
+        TRY(leaf_tree_decode_leaf(t, b->snapshot, column, row, &p.snapshot));
         if (equals_snapshot(p.codes, &p.valid, &p.snapshot.above_lo)) {
             out->kind = NODE_SHIFTED;
             return K2R_OK;
@@ -94,7 +94,7 @@ static bool quadrant_is_shifted(const builder *b, int q) {
         if (!child_exists(&b->grid->shape, q, child))
             continue;
         node ours = b->leaves[q][child],
-             theirs = hybrid_leaf_node(b->snapshot, child_column(q, child), child_row(q, child));
+             theirs = leaf_tree_node_of_leaf(b->snapshot, child_column(q, child), child_row(q, child));
         if (ours.kind == NODE_SPLIT || ours.valid != theirs.valid)
             return false;
         if (ours.valid != NONE_VALID && (ours.hi != theirs.hi + shift || ours.lo != theirs.lo + shift))
@@ -160,11 +160,11 @@ static void write_leaf_sizes(bit_writer *w, const member *leaves, int leaf_count
     dac_write(w, sizes, count, LEAF_SIZE_BITS);
 }
 
-k2r_status hybrid_encode(task *t, const code_grid *grid, const structure *snapshot, const encoding_choice *choice,
-                         buffer *out) {
+k2r_status leaf_tree_encode(task *t, const code_grid *grid, const structure *snapshot, const encoding_choice *choice,
+                            buffer *out) {
     (void)choice;
     SCOPED_BUFFER buffer leaf_bytes = {0};
-    builder b = {.grid = grid, .snapshot = (const hybrid *)snapshot, .leaf_bytes = &leaf_bytes};
+    builder b = {.grid = grid, .snapshot = (const leaf_tree *)snapshot, .leaf_bytes = &leaf_bytes};
     const node root = node_of(grid->shape.root);
     member quadrants[CHILDREN], leaves[TILE_LEAVES];
     int quadrant_count = 0, leaf_count = 0;

@@ -8,7 +8,7 @@
 enum { SUMMARY_LEVELS = 9, ROOT = TILE_CELLS / 2 };
 
 typedef struct {
-    paper_structure paper;
+    morton_structure paper;
     uint64_t first_cell;
     struct search_level {
         bitmap topology;
@@ -61,7 +61,7 @@ static void read_subtree(const search_tree *tree, tree_node n, quadbox box, uint
         read_subtree(tree, child_of(tree, n, true), box, out);
 }
 
-static void read_box(const paper_structure *self, quadbox box, uint64_t *out) {
+static void read_box(const morton_structure *self, quadbox box, uint64_t *out) {
     const search_tree *tree = (const search_tree *)self;
     if (!box.first)
         *out = tree->first_cell;
@@ -69,7 +69,7 @@ static void read_box(const paper_structure *self, quadbox box, uint64_t *out) {
 }
 
 /* A box is the subtree at its middle, and its first cell, which is an ancestor of that. */
-static void box_bounds(const paper_structure *self, quadbox box, code_bounds *found) {
+static void box_bounds(const morton_structure *self, quadbox box, code_bounds *found) {
     const search_tree *tree = (const search_tree *)self;
     uint32_t middle = box.first + box.count / 2;
     uint64_t first = tree->first_cell;
@@ -89,9 +89,9 @@ static void box_bounds(const paper_structure *self, quadbox box, code_bounds *fo
     found->hi = MAX(found->hi, MAX(hi, first));
 }
 
-static size_t open_tree(paper_structure *self, bit_reader *r, uint32_t **room) {
+static size_t open_tree(morton_structure *self, bit_reader *r, uint32_t **room) {
     search_tree *tree = (search_tree *)self;
-    int bits = paper_code_bits(self);
+    int bits = morton_code_bits(self);
     tree->first_cell = bits_get(r, bits);
     size_t cell_bits = 0;
     for (uint32_t level = 0, count = 1; level < TILE_BITS && !bits_overran(r); level++) {
@@ -113,7 +113,7 @@ typedef struct {
     uint64_t differences[ROOT], below[ROOT], above[ROOT];
 } tree_builder;
 
-static k2r_status write_tree(task *t, const morton_grid *grid, const paper_structure *snapshot,
+static k2r_status write_tree(task *t, const morton_grid *grid, const morton_structure *snapshot,
                              const encoding_choice *choice, bit_writer *w) {
     (void)snapshot, (void)choice;
     const uint64_t *codes = grid->codes;
@@ -148,5 +148,5 @@ static k2r_status write_tree(task *t, const morton_grid *grid, const paper_struc
     return K2R_OK;
 }
 
-static const paper_codec CODEC = {sizeof(search_tree), 7 * TILE_BITS, write_tree, open_tree, box_bounds, read_box};
-PAPER_ENCODING(map_2d1d_encoding, "2d1d", false, CODEC);
+static const morton_codec CODEC = {sizeof(search_tree), 7 * TILE_BITS, write_tree, open_tree, box_bounds, read_box};
+MORTON_ENCODING(map_2d1d_encoding, "2d1d", false, CODEC);

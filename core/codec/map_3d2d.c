@@ -5,7 +5,7 @@
 
 /* levels[b] splits on bit b of the column and of the row. A node's four bits go by row, then column. */
 typedef struct {
-    paper_structure paper;
+    morton_structure paper;
     int height;
     bitmap levels[64];
 } point_tree;
@@ -54,18 +54,18 @@ static void run(range_query q) {
     visit(&q, q.tree->height - 1, 0, 0, 0);
 }
 
-static void read_box(const paper_structure *self, quadbox box, uint64_t *out) {
+static void read_box(const morton_structure *self, quadbox box, uint64_t *out) {
     run((range_query){(const point_tree *)self, box, .out = out});
 }
 
-static void box_bounds(const paper_structure *self, quadbox box, code_bounds *found) {
+static void box_bounds(const morton_structure *self, quadbox box, code_bounds *found) {
     run((range_query){(const point_tree *)self, box, .found = found, .wants_greatest = false});
     run((range_query){(const point_tree *)self, box, .found = found, .wants_greatest = true});
 }
 
-static size_t open_tree(paper_structure *self, bit_reader *r, uint32_t **room) {
+static size_t open_tree(morton_structure *self, bit_reader *r, uint32_t **room) {
     point_tree *tree = (point_tree *)self;
-    tree->height = height_for(paper_code_bits(self));
+    tree->height = height_for(morton_code_bits(self));
     size_t nodes = 1, last_level_bits = 0;
     for (int bit = tree->height - 1; bit >= 0; bit--) {
         tree->levels[bit] = bitmap_open(r, last_level_bits = 4 * nodes, room);
@@ -80,7 +80,7 @@ typedef struct {
     uint32_t ends[2][TILE_CELLS];  /* of each node's group */
 } tree_builder;
 
-static k2r_status write_tree(task *t, const morton_grid *grid, const paper_structure *snapshot,
+static k2r_status write_tree(task *t, const morton_grid *grid, const morton_structure *snapshot,
                              const encoding_choice *choice, bit_writer *w) {
     (void)snapshot, (void)choice;
     SCOPED_MEMORY tree_builder *b = malloc(sizeof *b);
@@ -111,5 +111,5 @@ static k2r_status write_tree(task *t, const morton_grid *grid, const paper_struc
     return K2R_OK;
 }
 
-static const paper_codec CODEC = {sizeof(point_tree), 64, write_tree, open_tree, box_bounds, read_box};
-PAPER_ENCODING(map_3d2d_encoding, "3d2d", false, CODEC);
+static const morton_codec CODEC = {sizeof(point_tree), 64, write_tree, open_tree, box_bounds, read_box};
+MORTON_ENCODING(map_3d2d_encoding, "3d2d", false, CODEC);

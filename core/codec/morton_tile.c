@@ -47,14 +47,14 @@ static k2r_status write_mask(task *t, const code_grid *grid, const structure *sn
             mask->leaves[row][column] = (struct grid_leaf){
                 l->bounds.valid == NONE_VALID ? NODATA_CODES : (code_bounds){0, 0, l->bounds.valid}, l->valid, NULL};
         }
-    TRY(hybrid_encoding.encode(t, mask, snapshot_mask, NULL, &bytes));
+    TRY(leaf_tree_encoding.encode(t, mask, snapshot_mask, NULL, &bytes));
     put_blob(out, bytes.data, bytes.size);
     return buffer_status(t, &bytes);
 }
 
-k2r_status paper_encode(task *t, const paper_codec *codec, const code_grid *grid, const structure *snapshot,
-                        const encoding_choice *choice, buffer *out) {
-    const paper_structure *theirs = (const paper_structure *)snapshot;
+k2r_status morton_encode(task *t, const morton_codec *codec, const code_grid *grid, const structure *snapshot,
+                         const encoding_choice *choice, buffer *out) {
+    const morton_structure *theirs = (const morton_structure *)snapshot;
     SCOPED_MEMORY morton_grid *m = malloc(sizeof *m);
     SCOPED_MEMORY uint8_t *room = malloc(MOST_STRUCTURE_BYTES);
     if (!m || !room)
@@ -68,25 +68,25 @@ k2r_status paper_encode(task *t, const paper_codec *codec, const code_grid *grid
     return K2R_OK;
 }
 
-k2r_status paper_open(task *t, const paper_codec *codec, const structure *head, cursor bytes, structure **out) {
+k2r_status morton_open(task *t, const morton_codec *codec, const structure *head, cursor bytes, structure **out) {
     size_t all_bytes = cursor_left(&bytes);
     SCOPED_MEMORY structure *mask = NULL;
     if (head->shape.root.valid != ALL_VALID) {
-        structure mask_head = {&hybrid_encoding, head->shape,
-                               head->snapshot ? ((const paper_structure *)head->snapshot)->mask : NULL};
+        structure mask_head = {&leaf_tree_encoding, head->shape,
+                               head->snapshot ? ((const morton_structure *)head->snapshot)->mask : NULL};
         mask_head.shape.root.hi = 0;
         cursor mask_bytes = get_blob(&bytes);
         if (bytes.failed)
             return FAIL_IMPOSSIBLE(t, "mask");
-        TRY(hybrid_encoding.open(t, &mask_head, mask_bytes, &mask));
+        TRY(leaf_tree_encoding.open(t, &mask_head, mask_bytes, &mask));
     }
     size_t mask_memory = mask ? mask->memory : 0,
            memory = codec->size + mask_memory + rank_room(cursor_left(&bytes), codec->most_bitmaps) * sizeof(uint32_t);
-    SCOPED_MEMORY paper_structure *self = calloc(1, memory);
+    SCOPED_MEMORY morton_structure *self = calloc(1, memory);
     if (!self)
         return FAIL_MEMORY(t);
     uint8_t *after = (uint8_t *)self + codec->size;
-    *self = (paper_structure){*head, codec, mask ? memcpy(after, mask, mask_memory) : NULL};
+    *self = (morton_structure){*head, codec, mask ? memcpy(after, mask, mask_memory) : NULL};
     uint32_t *room = (uint32_t *)(after + mask_memory);
     bit_reader r = bits_over(bytes.at, cursor_left(&bytes));
     size_t last_level_bits = codec->open(self, &r, &room);
@@ -99,7 +99,7 @@ k2r_status paper_open(task *t, const paper_codec *codec, const structure *head, 
 }
 
 /* Quadbox decomposition, down to leaves. */
-static void add_bounds(const paper_structure *self, area box, area square, code_bounds *found) {
+static void add_bounds(const morton_structure *self, area box, area square, code_bounds *found) {
     area common = area_within(square, box);
     if (area_is_empty(common))
         return;
@@ -109,27 +109,27 @@ static void add_bounds(const paper_structure *self, area box, area square, code_
             add_bounds(self, box, (area){square.x + i % 2 * half, square.y + i / 2 * half, half, half, 0}, found);
         return;
     }
-    validity valid = self->mask ? hybrid_encoding.bounds(self->mask, common).valid : ALL_VALID;
+    validity valid = self->mask ? leaf_tree_encoding.bounds(self->mask, common).valid : ALL_VALID;
     found->valid |= valid;
     if (valid != NONE_VALID)
         self->codec->bounds(self, (quadbox){morton_code(square.x, square.y), (uint32_t)(square.w * square.w)}, found);
 }
 
-code_bounds paper_bounds(const structure *s, area a) {
+code_bounds morton_bounds(const structure *s, area a) {
     code_bounds found = NO_CODES;
-    add_bounds((const paper_structure *)s, area_extent(a), (area){0, 0, TILE_SIDE, TILE_SIDE, 0}, &found);
+    add_bounds((const morton_structure *)s, area_extent(a), (area){0, 0, TILE_SIDE, TILE_SIDE, 0}, &found);
     /* These structures are not walked when they are opened, so a false one may claim anything. */
     bool possible = found.valid == NONE_VALID || (found.lo <= found.hi && found.hi <= s->shape.root.hi);
     return possible ? found : (code_bounds){0, s->shape.root.hi, SOME_VALID};
 }
 
-k2r_status paper_read_leaf(task *t, const structure *s, const area *wanted, leaf_codes *out) {
-    const paper_structure *self = (const paper_structure *)s;
+k2r_status morton_read_leaf(task *t, const structure *s, const area *wanted, leaf_codes *out) {
+    const morton_structure *self = (const morton_structure *)s;
     leaf *l = &out->above_lo;
     uint64_t decoded = t->leaves_decoded;
     out->bounds.valid = ALL_VALID;
     if (self->mask)
-        TRY(hybrid_encoding.read_leaf(t, self->mask, wanted, out));
+        TRY(leaf_tree_encoding.read_leaf(t, self->mask, wanted, out));
     if (out->bounds.valid == NONE_VALID)
         return K2R_OK;
     if (out->bounds.valid == ALL_VALID)

@@ -8,7 +8,7 @@
 #include "codec/code_map.h"
 #include "codec/encoding.h"
 
-/* A tile's flags, after the numbering's. The encoding is in the bits from TILE_ENCODING up. */
+/* A tile's flags, after the code map's. The encoding is in the bits from TILE_ENCODING up. */
 enum { TILE_OWN_FILL = 8, TILE_CORRECTED = 16, TILE_ENCODING = 32 };
 
 typedef struct {
@@ -20,7 +20,7 @@ typedef struct tile {
     cache_item item;
     tile_shape shape;
     summary summary;
-    numbering numbering;
+    code_map code_map;
     uint64_t *dictionary;
     structure *structure; /* NULL if the summary tells the codes */
     bool has_own_fill;    /* else invalid cells hold whatever the reader fills them with */

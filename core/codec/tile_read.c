@@ -48,9 +48,9 @@ k2r_status tile_open(task *t, tile *self, tile *snapshot) {
     int flags = self->size ? (int)get_fixed(&c, 1) : 0;
     if (flags / TILE_ENCODING >= ENCODING_COUNT)
         return FAIL_IMPOSSIBLE(t, "encoding");
-    TRY(numbering_read(t, &c, flags, self->shape.type, &self->summary, &self->numbering, &self->dictionary));
+    TRY(code_map_read(t, &c, flags, self->shape.type, &self->summary, &self->code_map, &self->dictionary));
     if (self->dictionary)
-        self->item.bytes += (self->numbering.top + 1) * sizeof *self->dictionary;
+        self->item.bytes += (self->code_map.top + 1) * sizeof *self->dictionary;
     self->has_own_fill = flags & TILE_OWN_FILL;
     if (self->has_own_fill)
         self->fill = unzigzag(get_varint(&c, UINT64_MAX));
@@ -58,7 +58,7 @@ k2r_status tile_open(task *t, tile *self, tile *snapshot) {
         TRY(open_corrections(t, self, &c));
 
     structure head = {.encoding = encodings[flags / TILE_ENCODING],
-                      .shape = {self->shape.w, self->shape.h, {0, self->numbering.top, whole_bounds(self).valid}}};
+                      .shape = {self->shape.w, self->shape.h, {0, self->code_map.top, whole_bounds(self).valid}}};
     if (c.failed)
         return FAIL_IMPOSSIBLE(t, "header");
     if (codes_are_flat(head.shape.root))
@@ -85,8 +85,8 @@ bounds tile_bounds(const tile *self, area a) {
     code_bounds codes = self->structure->encoding->bounds(self->structure, a);
     if (codes.valid == NONE_VALID)
         return NODATA_BOUNDS;
-    bounds b = {code_key(self->shape.type, &self->numbering.map, codes.lo),
-                code_key(self->shape.type, &self->numbering.map, codes.hi), codes.valid};
+    bounds b = {code_key(self->shape.type, &self->code_map.map, codes.lo),
+                code_key(self->shape.type, &self->code_map.map, codes.hi), codes.valid};
     if (self->corrections) {
         bounds change = tile_bounds(self->corrections, a);
         b.lo = (int64_t)CLAMP((int128)b.lo + change.lo, whole.lo, whole.hi);
@@ -119,7 +119,7 @@ ALWAYS_INLINE int64_t cells_in_leaf(int64_t place, int level, int64_t left) {
 
 static k2r_status read_codes(task *t, const tile *self, area a, int64_t fill, cells out) {
     const structure *s = self->structure;
-    const value_map *map = &self->numbering.map;
+    const value_map *map = &self->code_map.map;
     if (!s) {
         bool valid = self->summary.count;
         cells_fill(out, a.w, a.h, valid ? code_key(out.type, map, 0) : fill, valid);

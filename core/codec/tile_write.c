@@ -14,7 +14,7 @@ typedef struct {
     } places[LEAVES_ACROSS][LEAVES_ACROSS];
     size_t code_count;
     code_grid grid;
-    numbering numbering;
+    code_map code_map;
     uint64_t dictionary[MOST_DICTIONARY_CODES];
     uint64_t codes[TILE_CELLS + 2 * TILE_LEAVES];
 } draft;
@@ -56,7 +56,7 @@ static void note_level_leaf(draft *d, int column, int row, int64_t key, uint64_t
     place_codes(d, column, row, count != 0);
 }
 
-static void survey_uniform_leaf(draft *d, int column, int row) {
+static void summarise_uniform_leaf(draft *d, int column, int row) {
     const cells *c = &d->in->cells;
     int64_t corner = (row * c->stride + column) * LEAF_SIDE, key = key_load(c->type, c->values, corner);
     bool is_valid = c->valid[corner];
@@ -68,12 +68,12 @@ static void survey_uniform_leaf(draft *d, int column, int row) {
     note_level_leaf(d, column, row, is_valid ? key : 0, is_valid ? LEAF_CELLS : 0);
 }
 
-static void survey_varied_leaf(draft *d, int column, int row) {
+static void summarise_varied_leaf(draft *d, int column, int row) {
     struct grid_leaf *l = &d->grid.leaves[row][column];
     leaf_mask extent = leaf_extent(&d->grid.shape, column, row);
     int64_t *keys = (int64_t *)d->codes + d->code_count;
     summary s;
-    kernels()->survey_leaf(&d->in->cells, (row * d->in->cells.stride + column) * LEAF_SIDE, keys, &l->valid, &s);
+    kernels()->summarise_leaf(&d->in->cells, (row * d->in->cells.stride + column) * LEAF_SIDE, keys, &l->valid, &s);
     for (int i = 0; s.count < LEAF_CELLS && i < LEAF_CELLS; i++) {
         if (leaf_mask_has(&l->valid, i))
             continue;
@@ -94,29 +94,29 @@ static void survey_varied_leaf(draft *d, int column, int row) {
     place_codes(d, column, row, LEAF_CELLS + 2);
 }
 
-static void survey_row(draft *d, int row) {
+static void summarise_row(draft *d, int row) {
     const tile_input *in = d->in;
     int whole_leaves = (row + 1) * LEAF_SIDE <= in->shape.h ? in->shape.w / LEAF_SIDE : 0;
     unsigned uniform = kernels()->uniform_leaves(cells_at(in->cells, 0, (int64_t)row * LEAF_SIDE), whole_leaves);
     for (int column = 0; column * LEAF_SIDE < in->shape.w; column++)
         if (uniform >> column & 1)
-            survey_uniform_leaf(d, column, row);
+            summarise_uniform_leaf(d, column, row);
         else
-            survey_varied_leaf(d, column, row);
+            summarise_varied_leaf(d, column, row);
 }
 
-static void survey(draft *d, const tile_input *in) {
+static void summarise_leaves(draft *d, const tile_input *in) {
     d->in = in;
     d->summary = d->run = (summary){0};
     d->has_invalid = d->fills_differ = false;
     d->code_count = 0;
     d->grid.shape = (grid_shape){.w = in->shape.w, .h = in->shape.h};
     for (int row = 0; row * LEAF_SIDE < in->shape.h; row++)
-        survey_row(d, row);
+        summarise_row(d, row);
     end_run(d);
 }
 
-/* Brings the grid up to date with the numbering. */
+/* Brings the grid up to date with the code map. */
 static void lay_out_grid(draft *d) {
     grid_shape *shape = &d->grid.shape;
     shape->root = NO_CODES;
@@ -143,7 +143,7 @@ static k2r_status write_corrections(task *t, const draft *d, buffer *out) {
             const struct grid_leaf *l = &d->grid.leaves[y / LEAF_SIDE][x / LEAF_SIDE];
             int i = y * TILE_SIDE + x, cell = y % LEAF_SIDE * LEAF_SIDE + x % LEAF_SIDE;
             int64_t coded = in->cells.valid[i]
-                                ? code_key(in->shape.type, &d->numbering.map, l->codes ? l->codes[cell] : l->bounds.lo)
+                                ? code_key(in->shape.type, &d->code_map.map, l->codes ? l->codes[cell] : l->bounds.lo)
                                 : d->fill;
             ((uint64_t *)changes.values)[i] = (uint64_t)key_load(in->shape.type, in->cells.values, i) - (uint64_t)coded;
             changes.valid[i] = 1;
@@ -158,11 +158,10 @@ static k2r_status write_corrections(task *t, const draft *d, buffer *out) {
 
 /* All that comes before the structure. */
 static k2r_status write_header(task *t, const draft *d, buffer *out) {
-    bool corrected = d->numbering.inexact || d->fills_differ;
+    bool corrected = d->code_map.inexact || d->fills_differ;
     bool own_fill = d->has_invalid && (d->fills_differ || d->fill != d->in->fill);
-    put_fixed(out, numbering_flags(&d->numbering) | (own_fill ? TILE_OWN_FILL : 0) | (corrected ? TILE_CORRECTED : 0),
-              1);
-    numbering_write(out, &d->numbering);
+    put_fixed(out, code_map_flags(&d->code_map) | (own_fill ? TILE_OWN_FILL : 0) | (corrected ? TILE_CORRECTED : 0), 1);
+    code_map_write(out, &d->code_map);
     if (own_fill)
         put_varint(out, zigzag(d->fill));
     if (corrected)
@@ -184,7 +183,7 @@ static k2r_status try_encoding(task *t, const draft *d, const buffer *header, en
     return K2R_OK;
 }
 
-static k2r_status try_numbering(task *t, draft *d, tile_output *out) {
+static k2r_status try_code_map(task *t, draft *d, tile_output *out) {
     lay_out_grid(d);
     SCOPED_BUFFER buffer header = {0};
     TRY(write_header(t, d, &header));
@@ -209,15 +208,15 @@ k2r_status tile_encode(task *t, const tile_input *in, tile_output *out) {
     if (!d)
         return FAIL_MEMORY(t);
     clear_margin(in);
-    survey(d, in);
+    summarise_leaves(d, in);
     out->summary = d->summary;
-    d->numbering = number_keys(in->shape.type, &d->summary, false, d->codes, d->code_count);
-    TRY(try_numbering(t, d, out));
-    if (d->numbering.inexact) { /* a dictionary of the floats themselves needs no corrections */
-        survey(d, in);
-        d->numbering = number_keys(in->shape.type, &d->summary, true, d->codes, d->code_count);
+    d->code_map = keys_to_codes(in->shape.type, &d->summary, false, d->codes, d->code_count);
+    TRY(try_code_map(t, d, out));
+    if (d->code_map.inexact) { /* a dictionary of the floats themselves needs no corrections */
+        summarise_leaves(d, in);
+        d->code_map = keys_to_codes(in->shape.type, &d->summary, true, d->codes, d->code_count);
     }
-    return number_by_rank(&d->numbering, d->dictionary, d->codes, d->code_count) ? try_numbering(t, d, out) : K2R_OK;
+    return codes_to_ranks(&d->code_map, d->dictionary, d->codes, d->code_count) ? try_code_map(t, d, out) : K2R_OK;
 }
 
 void tile_output_free(tile_output *out) {

@@ -4,8 +4,8 @@
 #include "kinds/store_view.h"
 #include "query/summarise.h"
 
-static const char *const MARKING_NAMES[MARKED_COUNT] = {"none",       "source value", "nan",       "unused value",
-                                                        "wider type", "mask",         "alpha band"};
+static const char *const NODATA_FORM_NAMES[MARKED_COUNT] = {"none",       "source value", "nan",       "unused value",
+                                                            "wider type", "mask",         "alpha band"};
 
 /* One value if the bands agree, else a list. */
 static void put_band_number(json_object *o, const raster *r, const char *key, bool offsets) {
@@ -36,7 +36,7 @@ void describe_view(const view *v, const char *name, json_object *o) {
     json_integer(o, "steps", r->steps);
     json_text(o, "type", type_name(r->type));
     put_json_number(json_key(o, "nodata"), raster_nodata_text(r));
-    json_text(o, "nodata_by", MARKING_NAMES[r->marking]);
+    json_text(o, "nodata_by", NODATA_FORM_NAMES[r->nodata_form]);
     put_band_number(o, r, "scale", false);
     put_band_number(o, r, "offset", true);
     put_band_texts(o, r, "band_names", false);

@@ -33,8 +33,8 @@ typedef struct {
     image images[MOST_IMAGES];
 
     /* Overview 1/2 decodes every leaf, and so does the full image after it. One who copies the file gets both from
-     * `remembered`, which is NULL if the cells would crowd the cache. */
-    view *remembered;
+     * `cached`, which is NULL if the cells would crowd the cache. */
+    view *cached;
     _Atomic uint64_t bytes_read;
     atomic_bool is_being_copied;
 } geotiff;
@@ -69,7 +69,7 @@ static void read_table(overlap part, int width, uint64_t first, uint64_t step) {
 
 /* Only the rows behind the wanted bytes are decoded, and where they can be, straight into the reply. */
 static k2r_status read_tile(task *t, const geotiff *g, const image *im, int64_t index, overlap part) {
-    view *v = g->is_being_copied && im->level <= 1 ? g->remembered : g->content.view;
+    view *v = g->is_being_copied && im->level <= 1 ? g->cached : g->content.view;
     uint64_t row_bytes = im->tile_bytes / g->tile_h, skip = part.skip % row_bytes;
     int64_t rows = ceil_div((int64_t)(skip + part.size), (int64_t)row_bytes),
             in_plane = index % (im->across * im->down);
@@ -107,7 +107,7 @@ static k2r_status read_geotiff(task *t, content *c, uint64_t offset, size_t size
                    im->tile_bytes);
         read_table(overlap_with(request, im->sizes_at, im->tile_count * 4), 4, im->tile_bytes, 0);
         part = overlap_with(request, im->tiles_at, all_tiles);
-        if (part.size && im->level == 1 && g->remembered && has_read_all_before)
+        if (part.size && im->level == 1 && g->cached && has_read_all_before)
             g->is_being_copied = true;
         for (uint64_t i = part.skip / im->tile_bytes; part.size && i * im->tile_bytes < part.skip + part.size; i++)
             TRY(read_tile(t, g, im, (int64_t)i, overlap_with(part, i * im->tile_bytes, im->tile_bytes)));
@@ -132,7 +132,7 @@ static void list_images(geotiff *g, bool with_overviews) {
         im.is_mask = true;
         im.tile_bytes = g->tile_w * g->tile_h / 8;
         im.tile_count = im.across * im.down;
-        if (r->marking == MARKED_MASK)
+        if (r->nodata_form == MARKED_MASK)
             g->images[g->image_count++] = im;
         if (!with_overviews || im.tile_count == 1)
             return;
@@ -234,7 +234,7 @@ static k2r_status write_header(task *t, geotiff *g) {
 
 static void destroy(content *c) {
     buffer_free(&((geotiff *)c)->header);
-    view_release(&((geotiff *)c)->remembered);
+    view_release(&((geotiff *)c)->cached_view);
 }
 
 static k2r_status make_geotiff(task *t, view *v, bool with_overviews, content **out) {
@@ -258,7 +258,7 @@ static k2r_status make_geotiff(task *t, view *v, bool with_overviews, content **
             g->is_big = true, placed = 0;
     }
     if (with_overviews && !v->reach && c->size <= cache_read_counters().limit / 4)
-        TRY(view_remembered(t, v, &g->remembered));
+        TRY(view_cached(t, v, &g->cached));
     *out = take(&c);
     return K2R_OK;
 }

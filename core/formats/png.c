@@ -198,7 +198,7 @@ static k2r_status write_png(task *t, view *v, buffer *out) {
 
 k2r_status png_content(task *t, view *v, content **out) {
     const raster *r = &v->raster;
-    if (r->steps > 1 || (r->bands == 2 && r->marking != MARKED_ALPHA))
+    if (r->steps > 1 || (r->bands == 2 && r->nodata_form != MARKED_ALPHA))
         TRY(need_one_plane(t, r, "a picture"));
     return content_of_view(t, v, write_png, out);
 }

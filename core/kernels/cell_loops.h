@@ -249,8 +249,8 @@ static summary summarise(cells c, int64_t count) {
     return s;
 }
 
-ALWAYS_INLINE void survey_leaf_as(k2r_type type, const uint8_t *rows, const uint8_t *valid_rows, int64_t stride,
-                                  int64_t *restrict keys, leaf_mask *valid, summary *s) {
+ALWAYS_INLINE void summarise_leaf_as(k2r_type type, const uint8_t *rows, const uint8_t *valid_rows, int64_t stride,
+                                     int64_t *restrict keys, leaf_mask *valid, summary *s) {
     leaf_room packed;
     size_t row_bytes = (size_t)LEAF_SIDE * type_size(type);
     for (ptrdiff_t y = 0; y < LEAF_SIDE; y++) {
@@ -263,8 +263,8 @@ ALWAYS_INLINE void survey_leaf_as(k2r_type type, const uint8_t *rows, const uint
         keys[i] = key_load(type, packed.values, i);
 }
 
-static void survey_leaf(const cells *c, int64_t first, int64_t *keys, leaf_mask *valid, summary *s) {
-    FOR_CONSTANT_TYPE(c->type, survey_leaf_as, (uint8_t *)c->values + first * type_size(c->type), c->valid + first,
+static void summarise_leaf(const cells *c, int64_t first, int64_t *keys, leaf_mask *valid, summary *s) {
+    FOR_CONSTANT_TYPE(c->type, summarise_leaf_as, (uint8_t *)c->values + first * type_size(c->type), c->valid + first,
                       c->stride, keys, valid, s);
 }
 

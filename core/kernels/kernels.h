@@ -89,7 +89,7 @@ typedef struct {
     /* A bit for each of up to 16 leaves in a row whose cells are all the same, in bits and in validity. */
     unsigned (*uniform_leaves)(cells c, int count);
     /* The 256 keys, mask and summary of the leaf whose corner is cell number `first`. */
-    void (*survey_leaf)(const cells *c, int64_t first, int64_t *keys, leaf_mask *valid, summary *s);
+    void (*summarise_leaf)(const cells *c, int64_t first, int64_t *keys, leaf_mask *valid, summary *s);
 
     /* out = codes - base; they may be the same. */
     void (*subtract)(const uint64_t *codes, uint64_t base, uint64_t *out, size_t count);

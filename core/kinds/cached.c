@@ -3,7 +3,7 @@
 typedef struct {
     view view;
     uint64_t cache_owner;
-} remembered;
+} cached_view;
 
 typedef struct {
     cache_item item;
@@ -14,7 +14,7 @@ typedef struct {
 
 /* The task holds the result, until it next uses the cache. */
 static k2r_status recall(task *t, view *v, int64_t number, const kept_tile **out) {
-    cache_key key = {((remembered *)v)->cache_owner, number};
+    cache_key key = {((cached_view *)v)->cache_owner, number};
     if ((*out = (kept_tile *)task_find(t, key)))
         return K2R_OK;
     plane p;
@@ -29,7 +29,7 @@ static k2r_status recall(task *t, view *v, int64_t number, const kept_tile **out
     return K2R_OK;
 }
 
-static k2r_status read_remembered(task *t, view *v, plane p, area a, cells out) {
+static k2r_status read_cached(task *t, view *v, plane p, area a, cells out) {
     if (out.valid) /* only values are kept */
         return view_read(t, v->inputs[0], p, a, out);
     for (squares s = squares_shifted(a, TILE_SIDE, v->phase_x, v->phase_y); squares_next(&s);) {
@@ -41,14 +41,14 @@ static k2r_status read_remembered(task *t, view *v, plane p, area a, cells out) 
     return K2R_OK;
 }
 
-static void explain_remembered(const view *v, buffer *out) {
+static void explain_cached(const view *v, buffer *out) {
     (void)v;
-    put_text(out, "remember");
+    put_text(out, "cache");
 }
 
-k2r_status view_remembered(task *t, view *source, view **out) {
-    static const view_class class = {read_remembered, .explain = explain_remembered};
-    remembered *r = view_new(&class, sizeof *r, &source, 1);
+k2r_status view_cached(task *t, view *source, view **out) {
+    static const view_class class = {read_cached, .explain = explain_cached};
+    cached_view *r = view_new(&class, sizeof *r, &source, 1);
     if (!r)
         return FAIL_MEMORY(t);
     r->cache_owner = cache_new_owner(1);

@@ -5,4 +5,4 @@
 
 /* The same cells, each tile of which is read whole and then stays in the cache. The source must have no focal function,
  * whose overviews are not samples of its cells. */
-k2r_status view_remembered(task *t, view *source, view **out);
+k2r_status view_cached(task *t, view *source, view **out);

@@ -21,7 +21,7 @@ static bool same_scales(const raster *a, const raster *b) {
 }
 
 static bool marked_alike(const raster *a, const raster *b) {
-    return a->type == b->type && a->marking == b->marking && a->fill == b->fill;
+    return a->type == b->type && a->nodata_form == b->nodata_form && a->fill == b->fill;
 }
 
 /* Widens `target`, which starts as the first part's description, until it holds every part. */
@@ -40,7 +40,7 @@ static k2r_status widen_for_all(task *t, part_list parts, raster *target, band_i
             bands[band].scale = 1, bands[band].offset = 0;
     }
     if (rescales || target->type != first->type) {
-        target->marking = MARKED_NEVER;
+        target->nodata_form = MARKED_NEVER;
         target->fill = raster_plain(1, 1, target->type).fill;
         if (raster_has_nodata(first) && !rescales)
             raster_set_nodata(target, key_value(first->type, first->fill));
@@ -64,21 +64,22 @@ k2r_status parts_unify(task *t, part_list parts, const raster *model, bool may_h
     bool alike = true;
     for (int i = 0; i < parts.count; i++)
         alike &= marked_alike(&target, &parts.views[i]->raster) && same_scales(&target, &parts.views[i]->raster) &&
-                 !parts.views[i]->raster.marking_is_tentative;
+                 !parts.views[i]->raster.fill_is_tentative;
     /* One mask serves the bands of a mosaic, but not the steps of a series. */
     bool marks_all_gaps = raster_has_nodata(&target)  ? alike || model
                           : raster_is_masked(&target) ? alike && may_have_holes
                                                       : alike && !may_have_holes;
     if (!marks_all_gaps) {
-        target.marking_is_tentative = true;
+        target.fill_is_tentative = true;
         if (raster_is_masked(&target))
-            target.marking = MARKED_NEVER;
+            target.nodata_form = MARKED_NEVER;
     }
     for (int i = 0; i < parts.count; i++) {
         raster ours = parts.views[i]->raster;
         ours.type = target.type, ours.band = target.band, ours.palette = target.palette,
         ours.stray_nodata = target.stray_nodata;
-        ours.marking = target.marking, ours.fill = target.fill, ours.marking_is_tentative = target.marking_is_tentative;
+        ours.nodata_form = target.nodata_form, ours.fill = target.fill,
+        ours.fill_is_tentative = target.fill_is_tentative;
         view *part;
         TRY(view_convert(t, parts.views[i], &ours, (conversion){0}, parts.names[i], &part));
         TRY(view_list_add(t, out, part));

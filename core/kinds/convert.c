@@ -14,9 +14,9 @@ static bool same_scaling(const view *v, plane p) {
     return ours->scale == theirs->scale && ours->offset == theirs->offset;
 }
 
-static bool same_marking(const raster *a, const raster *b) {
+static bool same_nodata_form(const raster *a, const raster *b) {
     return a->type == b->type && a->fill == b->fill &&
-           (a->marking == b->marking || (raster_has_nodata(a) && raster_has_nodata(b)));
+           (a->nodata_form == b->nodata_form || (raster_has_nodata(a) && raster_has_nodata(b)));
 }
 
 /* Whether every valid cell keeps its key and its validity, with nothing to check. */
@@ -26,8 +26,8 @@ static bool keeps_keys(const view *v, plane p) {
     k2r_type both;
     bool widens = !type_is_float(to->type) && to->type != K2R_UINT64 &&
                   type_holding_both(from->type, to->type, &both) && both == to->type;
-    bool may_clash =
-        raster_has_nodata(to) && to->marking != MARKED_WIDER && !to->marking_is_tentative && !same_marking(from, to);
+    bool may_clash = raster_has_nodata(to) && to->nodata_form != MARKED_WIDER && !to->fill_is_tentative &&
+                     !same_nodata_form(from, to);
     return (from->type == to->type || widens) && same_scaling(v, p) && !c->how.rounds && !c->how.drops_fill &&
            !may_clash;
 }
@@ -65,7 +65,7 @@ static k2r_status convert_row(task *t, const converted *c, plane p, cells in, in
     const raster *r = &c->view.raster;
     value_kind from = band_kind(&c->view.inputs[0]->raster, p.band), to = band_kind(r, p.band);
     bool rescales = !same_scaling(&c->view, p), changes = rescales || from.type != to.type || c->how.rounds;
-    bool guards_fill = raster_has_nodata(r) && !r->marking_is_tentative;
+    bool guards_fill = raster_has_nodata(r) && !r->fill_is_tentative;
     for (int64_t i = 0; i < count; i++) {
         int64_t original = key_load(in.type, in.values, i), key = original;
         bool valid = in.valid[i];
@@ -89,7 +89,7 @@ static k2r_status convert_row(task *t, const converted *c, plane p, cells in, in
 
 static k2r_status read_converted(task *t, view *v, plane p, area a, cells out) {
     view *source = v->inputs[0];
-    if (keeps_keys(v, p) && same_marking(&source->raster, &v->raster))
+    if (keeps_keys(v, p) && same_nodata_form(&source->raster, &v->raster))
         return view_read(t, source, p, a, out);
     SCOPED_CELLS cells in = {0};
     TRY(view_load(t, source, p, a, &in));
@@ -109,7 +109,7 @@ static bool converted_summary(task *t, view *v, plane p, area a, summary *out) {
 static k2r_status copy_converted_tile(task *t, view *v, plane p, area a, coded_tile *out, bool *found) {
     if (keeps_keys(v, p))
         TRY(view_copy_tile(t, v->inputs[0], p, a, out, found));
-    *found = *found && (same_marking(&v->inputs[0]->raster, &v->raster) ||
+    *found = *found && (same_nodata_form(&v->inputs[0]->raster, &v->raster) ||
                         tile_bytes_are_relative(out->bytes.data, out->bytes.size));
     return K2R_OK;
 }

@@ -15,11 +15,11 @@ typedef struct {
 k2r_status view_convert(task *t, view *source, const raster *target, conversion how, const char *name, view **out);
 
 /* Gives a view that can show invalid cells, for a filter that is about to make some. `kept` bounds the values that
- * will stay valid. The filter takes its marking and fill from `*marked`, and writes the fill itself. */
+ * will stay valid. The filter takes its nodata form and fill from `*marked`, and writes the fill itself. */
 k2r_status view_ready_for_gaps(task *t, view *source, bounds kept, view **out, raster *marked);
 
-static inline void view_take_marking(view *v, const raster *marked) {
-    v->raster.marking = marked->marking;
+static inline void view_take_nodata_form(view *v, const raster *marked) {
+    v->raster.nodata_form = marked->nodata_form;
     v->raster.fill = marked->fill;
     v->raster.stray_nodata = "";
 }

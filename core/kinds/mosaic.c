@@ -48,7 +48,7 @@ static k2r_status read_mosaic(task *t, view *v, plane p, area a, cells out) {
         SCOPED_CELLS cells c = {0};
         TRY(view_load(t, v->inputs[i], p, covered, &c));
         /* Alpha is itself always valid, so a transparent cell would otherwise hide the picture under it. */
-        if (v->raster.marking == MARKED_ALPHA && p.band == v->raster.bands - 1)
+        if (v->raster.nodata_form == MARKED_ALPHA && p.band == v->raster.bands - 1)
             kernels()->mark_valid(c, covered.w * covered.h, 0, 0);
         cells to = cells_of_part(out, a, area_within(a, ((mosaic *)v)->places[i]));
         for (int64_t y = 0; y < covered.h; y++)

@@ -65,7 +65,7 @@ k2r_status view_range(task *t, view *source, value_range range, view **out) {
     for (int64_t band = 0; band < r->bands; band++)
         f->keys[band] = keys_in_range(band_kind(&input->raster, band), range);
     *out = &f->view;
-    view_take_marking(*out, &marked);
+    view_take_nodata_form(*out, &marked);
     view_inherit_origin(*out, source);
     return K2R_OK;
 }

@@ -169,8 +169,8 @@ k2r_status view_band(task *t, view *v, const char *text, view **out) {
     }
     TRY(slice_from(t, v, 0, 0, (plane){0, band}, out));
     raster *r = &(*out)->raster;
-    if (r->marking == MARKED_ALPHA)
-        r->marking = band + 1 < r->bands ? MARKED_MASK : MARKED_NEVER;
+    if (r->nodata_form == MARKED_ALPHA)
+        r->nodata_form = band + 1 < r->bands ? MARKED_MASK : MARKED_NEVER;
     if (band)
         r->palette = (blob){0};
     r->bands = 1;

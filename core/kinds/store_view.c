@@ -43,7 +43,7 @@ static k2r_status read_store(task *t, view *v, plane p, area a, cells out) {
 }
 
 static bounds unknown_bounds(task *t, const store *s) {
-    task_put_off(t);
+    task_defer_failure(t);
     return bounds_of_type(store_raster(s)->type);
 }
 
@@ -94,7 +94,7 @@ static bool add_entries(task *t, const store *s, plane p, int depth, area box, s
         } else if (store_entry(t, s, (tile_address){0, p, entries.column, entries.row}, depth, &e) == K2R_OK) {
             summary_add(store_raster(s)->type, total, &e.summary);
         } else {
-            task_put_off(t);
+            task_defer_failure(t);
             return false;
         }
     }

@@ -6,23 +6,23 @@
 #include "paths/tree.h"
 
 typedef struct directory_class {
-    k2r_status (*lookup)(task *t, node *directory, const char *name, node **out);
-    k2r_status (*list)(task *t, node *directory, listing *out); /* NULL: its names resolve but are not listed */
-    bool takes_expressions;                                     /* so a name with an open bracket goes on */
+    k2r_status (*lookup)(task *t, path_node *directory, const char *name, path_node **out);
+    k2r_status (*list)(task *t, path_node *directory, listing *out); /* NULL: its names resolve but are not listed */
+    bool takes_expressions;                                          /* so a name with an open bracket goes on */
 } directory_class;
 
 extern const directory_class ROOT_DIRECTORY, VIEW_DIRECTORY, ZONAL_DIRECTORY, JOIN_DIRECTORY, TOP_DIRECTORY,
     BOTTOM_DIRECTORY, CLIP_DIRECTORY;
 
 /* A child starts with its parent's view, layer and name. */
-k2r_status directory_node(task *t, const node *parent, const directory_class *class, node **out);
+k2r_status directory_node(task *t, const path_node *parent, const directory_class *class, path_node **out);
 /* Takes over the content. */
-k2r_status file_node(task *t, const node *parent, content **c, node **out);
+k2r_status file_node(task *t, const path_node *parent, content **c, path_node **out);
 /* Takes the buffer's bytes. */
-k2r_status text_node(task *t, const node *parent, buffer *text, node **out);
+k2r_status text_node(task *t, const path_node *parent, buffer *text, path_node **out);
 /* Each makes the node's identity and time follow the thing set. */
-void node_set_view(node *n, view *v);
-void node_set_layer(node *n, layer *l);
+void node_set_view(path_node *n, view *v);
+void node_set_layer(path_node *n, layer *l);
 k2r_status node_set_text(task *t, char **slot, const char *text);
 
 void list_name(listing *out, bool is_directory, const char *name, const char *suffix);
@@ -39,18 +39,18 @@ static inline bool split_table(const char *name, stem *out) {
     return split_suffix(name, ".csv", out) || split_suffix(name, ".csvt", out);
 }
 /* A table, or its .csvt if the name asks for that. Takes over the content. */
-k2r_status table_node(task *t, const node *parent, const char *name, content **c, node **out);
+k2r_status table_node(task *t, const path_node *parent, const char *name, content **c, path_node **out);
 
 bool has_format_suffix(const char *name);
 
 /* Makes the view that `text` names within a directory. */
-typedef k2r_status (*view_step_maker)(task *t, const node *directory, const char *text, view **out);
+typedef k2r_status (*view_selector)(task *t, const path_node *directory, const char *text, view **out);
 /* With a format's suffix the name is a file. Without one it is a directory, or a GeoTIFF if `bare_is_file`. */
-k2r_status view_node(task *t, const node *directory, const char *name, view_step_maker make, bool bare_is_file,
-                     node **out);
+k2r_status view_node(task *t, const path_node *directory, const char *name, view_selector make, bool bare_is_file,
+                     path_node **out);
 
 /* A raster's name, or an expression in brackets. */
-k2r_status named_raster(task *t, const node *directory, const char *text, view **out);
+k2r_status named_raster(task *t, const path_node *directory, const char *text, view **out);
 k2r_status named_layer(task *t, const tree *tr, const char *name, layer **out);
 
 k2r_status no_such_file(task *t, const char *name, const char *expected);

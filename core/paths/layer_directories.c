@@ -4,8 +4,8 @@
 #include "paths/directories.h"
 #include "vector/clip.h"
 
-static k2r_status layer_node_of(task *t, const node *directory, const char *name, const directory_class *class,
-                                node **out) {
+static k2r_status layer_node_of(task *t, const path_node *directory, const char *name, const directory_class *class,
+                                path_node **out) {
     SCOPED_LAYER layer *l = NULL;
     TRY(named_layer(t, directory->tree, name, &l));
     TRY(directory_node(t, directory, class, out));
@@ -13,7 +13,7 @@ static k2r_status layer_node_of(task *t, const node *directory, const char *name
     return K2R_OK;
 }
 
-static k2r_status lookup_rule(task *t, node *directory, const char *name, node **out) {
+static k2r_status lookup_rule(task *t, path_node *directory, const char *name, path_node **out) {
     stem rule;
     bool is_table = split_table(name, &rule), by_area = is_table && same_text(rule.text, "area"),
          by_centre = is_table && same_text(rule.text, "center");
@@ -28,7 +28,7 @@ static k2r_status lookup_rule(task *t, node *directory, const char *name, node *
     return table_node(t, directory, name, &c, out);
 }
 
-static k2r_status is_layer_name(task *t, const node *directory, const char *name, bool *is_layer) {
+static k2r_status is_layer_name(task *t, const path_node *directory, const char *name, bool *is_layer) {
     SCOPED_TASK task quiet = task_begin(1);
     SCOPED_CONTAINER container c = NO_CONTAINER;
     quiet.is_probing = true;
@@ -37,7 +37,7 @@ static k2r_status is_layer_name(task *t, const node *directory, const char *name
     return status == K2R_NO_MEMORY ? FAIL_MEMORY(t) : K2R_OK;
 }
 
-static k2r_status lookup_zones(task *t, node *directory, const char *name, node **out) {
+static k2r_status lookup_zones(task *t, path_node *directory, const char *name, path_node **out) {
     static const directory_class rules = {.lookup = lookup_rule};
     stem zones;
     if (!split_table(name, &zones))
@@ -46,7 +46,7 @@ static k2r_status lookup_zones(task *t, node *directory, const char *name, node 
     bool is_layer;
     TRY(is_layer_name(t, directory, zones.text, &is_layer));
     if (is_layer) {
-        SCOPED_NODE node *with_layer = NULL;
+        SCOPED_NODE path_node *with_layer = NULL;
         TRY(layer_node_of(t, directory, zones.text, &rules, &with_layer));
         TRY(feature_zones_table(t, directory->view, with_layer->layer, COVER_FRACTION, false, &c));
         return table_node(t, with_layer, name, &c, out);
@@ -67,7 +67,7 @@ static bool split_features(const char *name, stem *text, feature_format *format)
     return split_table(name, text) || split_suffix(name, ".geojson", text);
 }
 
-static k2r_status lookup_cells(task *t, node *directory, const char *name, node **out) {
+static k2r_status lookup_cells(task *t, path_node *directory, const char *name, path_node **out) {
     stem text;
     if (!split_table(name, &text) || !same_text(text.text, "cells"))
         return no_such_file(t, name, "a join has cells.csv");
@@ -78,7 +78,7 @@ static k2r_status lookup_cells(task *t, node *directory, const char *name, node 
     return table_node(t, directory, name, &c, out);
 }
 
-static k2r_status lookup_join_range(task *t, node *directory, const char *name, node **out) {
+static k2r_status lookup_join_range(task *t, path_node *directory, const char *name, path_node **out) {
     static const directory_class matched = {.lookup = lookup_cells};
     stem text;
     feature_format format;
@@ -90,14 +90,14 @@ static k2r_status lookup_join_range(task *t, node *directory, const char *name, 
         TRY(join_table(t, directory->view, directory->layer, range, format, &c));
         return table_node(t, directory, name, &c, out);
     }
-    SCOPED_NODE node *n = NULL;
+    SCOPED_NODE path_node *n = NULL;
     TRY(directory_node(t, directory, &matched, &n));
     TRY(node_set_text(t, &n->text, name));
     *out = take(&n);
     return K2R_OK;
 }
 
-static k2r_status ranking_node(task *t, const node *directory, bool greatest, const char *name, node **out) {
+static k2r_status ranking_node(task *t, const path_node *directory, bool greatest, const char *name, path_node **out) {
     stem text;
     feature_format format;
     int64_t k;
@@ -110,14 +110,14 @@ static k2r_status ranking_node(task *t, const node *directory, bool greatest, co
     return table_node(t, directory, name, &c, out);
 }
 
-static k2r_status lookup_top_k(task *t, node *directory, const char *name, node **out) {
+static k2r_status lookup_top_k(task *t, path_node *directory, const char *name, path_node **out) {
     return ranking_node(t, directory, true, name, out);
 }
-static k2r_status lookup_bottom_k(task *t, node *directory, const char *name, node **out) {
+static k2r_status lookup_bottom_k(task *t, path_node *directory, const char *name, path_node **out) {
     return ranking_node(t, directory, false, name, out);
 }
 
-static k2r_status make_clip(task *t, const node *directory, const char *text, view **out) {
+static k2r_status make_clip(task *t, const path_node *directory, const char *text, view **out) {
     int64_t clamped; /* an id may use all 64 bits, which parse_integer does not keep */
     long double fid;
     if (!parse_integer(text, &clamped) || !parse_number(text, &fid))
@@ -129,13 +129,13 @@ static k2r_status make_clip(task *t, const node *directory, const char *text, vi
     return view_clip(t, &o, (int64_t)fid, out);
 }
 
-static k2r_status lookup_feature(task *t, node *directory, const char *name, node **out) {
+static k2r_status lookup_feature(task *t, path_node *directory, const char *name, path_node **out) {
     return view_node(t, directory, name, make_clip, false, out);
 }
 
 /* A directory whose names are layers, each a directory with the given lookup. */
 #define DIRECTORY_OF_LAYERS(class_name, function, inner_lookup)                                                        \
-    static k2r_status function(task *t, node *directory, const char *name, node **out) {                               \
+    static k2r_status function(task *t, path_node *directory, const char *name, path_node **out) {                     \
         static const directory_class inner = {.lookup = (inner_lookup)};                                               \
         return layer_node_of(t, directory, name, &inner, out);                                                         \
     }                                                                                                                  \

@@ -4,8 +4,8 @@
 #include "formats/table.h"
 #include "paths/directories.h"
 
-void node_release(node **handle) {
-    node *n = take(handle);
+void node_release(path_node **handle) {
+    path_node *n = take(handle);
     if (!n || atomic_fetch_sub(&n->references, 1) > 1)
         return;
     content_free(&n->content);
@@ -22,7 +22,7 @@ k2r_status node_set_text(task *t, char **slot, const char *text) {
     return (*slot = strdup(text)) ? K2R_OK : FAIL_MEMORY(t);
 }
 
-void node_set_view(node *n, view *v) {
+void node_set_view(path_node *n, view *v) {
     view_retain(v);
     view_release(&n->view);
     n->view = v;
@@ -30,37 +30,37 @@ void node_set_view(node *n, view *v) {
     n->modified = v->modified;
 }
 
-void node_set_layer(node *n, layer *l) {
+void node_set_layer(path_node *n, layer *l) {
     n->layer = layer_retain(l);
     n->identity = hash_mix(n->identity, l->container.identity);
     n->modified = MAX(n->view ? n->modified : 0, l->container.status.st_mtime);
 }
 
-k2r_status directory_node(task *t, const node *parent, const directory_class *class, node **out) {
-    SCOPED_NODE node *n = malloc(sizeof *n);
+k2r_status directory_node(task *t, const path_node *parent, const directory_class *class, path_node **out) {
+    SCOPED_NODE path_node *n = malloc(sizeof *n);
     if (!n)
         return FAIL_MEMORY(t);
-    *n = (node){.references = 1,
-                .tree = parent->tree,
-                .directory = class,
-                .identity = parent->identity,
-                .modified = parent->modified,
-                .view = parent->view ? view_retain(parent->view) : NULL,
-                .layer = parent->layer ? layer_retain(parent->layer) : NULL};
+    *n = (path_node){.references = 1,
+                     .tree = parent->tree,
+                     .directory = class,
+                     .identity = parent->identity,
+                     .modified = parent->modified,
+                     .view = parent->view ? view_retain(parent->view) : NULL,
+                     .layer = parent->layer ? layer_retain(parent->layer) : NULL};
     if (parent->name)
         TRY(node_set_text(t, &n->name, parent->name));
     *out = take(&n);
     return K2R_OK;
 }
 
-k2r_status file_node(task *t, const node *parent, content **c, node **out) {
+k2r_status file_node(task *t, const path_node *parent, content **c, path_node **out) {
     SCOPED_CONTENT content *taken = take(c);
     TRY(directory_node(t, parent, NULL, out));
     (*out)->content = take(&taken);
     return K2R_OK;
 }
 
-k2r_status text_node(task *t, const node *parent, buffer *text, node **out) {
+k2r_status text_node(task *t, const path_node *parent, buffer *text, path_node **out) {
     uint64_t identity = hash_text(parent->identity, buffer_text(text));
     content *c;
     TRY(content_of_bytes(t, text, &c));
@@ -69,7 +69,7 @@ k2r_status text_node(task *t, const node *parent, buffer *text, node **out) {
     return K2R_OK;
 }
 
-k2r_status table_node(task *t, const node *parent, const char *name, content **c, node **out) {
+k2r_status table_node(task *t, const path_node *parent, const char *name, content **c, path_node **out) {
     if (ends_with(name, ".csvt")) {
         *t->warning = 0; /* the table itself gives it */
         TRY(table_to_types(t, c));
@@ -111,10 +111,10 @@ static bool is_probe(const char *name) {
     return name[0] == '.' && is_letter(name[1]);
 }
 
-static k2r_status continue_expression(task *t, node *directory, const char *name, node **out);
+static k2r_status continue_expression(task *t, path_node *directory, const char *name, path_node **out);
 static const directory_class OPEN_BRACKET_DIRECTORY = {.lookup = continue_expression};
 
-static k2r_status lookup_whole_name(task *t, node *directory, const char *name, node **out) {
+static k2r_status lookup_whole_name(task *t, path_node *directory, const char *name, path_node **out) {
     if (!directory->directory->takes_expressions)
         return directory->directory->lookup(t, directory, name, out);
     if (strlen(name) > MOST_EXPRESSION_BYTES)
@@ -124,7 +124,7 @@ static k2r_status lookup_whole_name(task *t, node *directory, const char *name, 
     if ((status != K2R_INVALID && status != K2R_NOT_FOUND) || !open_brackets(name) || t->is_probing ||
         has_format_suffix(name))
         return status;
-    SCOPED_NODE node *n = NULL;
+    SCOPED_NODE path_node *n = NULL;
     TRY(directory_node(t, directory, &OPEN_BRACKET_DIRECTORY, &n));
     n->parent = node_retain(directory);
     TRY(node_set_text(t, &n->text, name));
@@ -133,14 +133,14 @@ static k2r_status lookup_whole_name(task *t, node *directory, const char *name, 
 }
 
 /* Inside brackets, a slash divides. */
-static k2r_status continue_expression(task *t, node *directory, const char *name, node **out) {
+static k2r_status continue_expression(task *t, path_node *directory, const char *name, path_node **out) {
     SCOPED_BUFFER buffer joined = {0};
     put_format(&joined, "%s/%s", directory->text, name);
     TRY(buffer_status(t, &joined));
     return lookup_whole_name(t, directory->parent, buffer_text(&joined), out);
 }
 
-k2r_status node_lookup(task *t, node *directory, const char *name, node **out) {
+k2r_status node_lookup(task *t, path_node *directory, const char *name, path_node **out) {
     t->is_probing = false;
     if (!directory->directory)
         return FAIL(t, K2R_NOT_FOUND, "there is no '%s' inside a file", name);
@@ -158,27 +158,27 @@ k2r_status node_lookup(task *t, node *directory, const char *name, node **out) {
     return t->is_probing ? t->error.status = K2R_NOT_FOUND : status;
 }
 
-k2r_status node_list(task *t, node *directory, listing *out) {
+k2r_status node_list(task *t, path_node *directory, listing *out) {
     if (directory->directory->list)
         TRY(directory->directory->list(t, directory, out));
     TRY(task_check(t));
     return buffer_status(t, out);
 }
 
-k2r_status tree_root(task *t, tree *tr, node **out) {
-    return directory_node(t, &(node){.tree = tr, .modified = tr->started}, &ROOT_DIRECTORY, out);
+k2r_status tree_root(task *t, tree *tr, path_node **out) {
+    return directory_node(t, &(path_node){.tree = tr, .modified = tr->started}, &ROOT_DIRECTORY, out);
 }
 
-k2r_status tree_resolve(task *t, tree *tr, const char *path, node **out) {
+k2r_status tree_resolve(task *t, tree *tr, const char *path, path_node **out) {
     SCOPED_MEMORY char *copy = strdup(path);
-    SCOPED_NODE node *at = NULL;
+    SCOPED_NODE path_node *at = NULL;
     if (!copy)
         return FAIL_MEMORY(t);
     TRY(tree_root(t, tr, &at));
     for (char *rest = copy, *name; (name = strsep(&rest, "/"));) {
         if (!*name || same_text(name, "."))
             continue;
-        SCOPED_NODE node *parent = take(&at);
+        SCOPED_NODE path_node *parent = take(&at);
         TRY(node_lookup(t, parent, name, &at));
     }
     /* With nothing more to come, an open bracket is a mistake, which the parser will point at. */

@@ -17,7 +17,7 @@ static void find_examples(task *t, tree *tr, const listing *rasters, const char 
         if (*listed != 'd' || ++tried > 50)
             continue;
         if (catalog_raster(t, &tr->catalog, listed + 1, &v) != K2R_OK) {
-            task_put_off(t);
+            task_defer_failure(t);
             continue;
         }
         const char **slot = v->raster.is_series ? series : single;

@@ -19,7 +19,7 @@ void tree_close(tree *tr) {
 }
 
 /* In a path, # would make a comment of a sidecar's suffix. */
-static k2r_status path_expression(task *t, const node *directory, const char *text, view **out) {
+static k2r_status path_expression(task *t, const path_node *directory, const char *text, view **out) {
     for (const char *at = text; *at; at++) {
         if (*at == '{' && strchr(at, '}'))
             at = strchr(at, '}');
@@ -31,7 +31,7 @@ static k2r_status path_expression(task *t, const node *directory, const char *te
     return catalog_expression(t, &directory->tree->catalog, text, out);
 }
 
-k2r_status named_raster(task *t, const node *directory, const char *text, view **out) {
+k2r_status named_raster(task *t, const path_node *directory, const char *text, view **out) {
     bool in_brackets = *text == '(' && ends_with(text, ")"), was_probing = t->is_probing;
     t->is_probing |= in_brackets;
     k2r_status status = catalog_raster(t, &directory->tree->catalog, text, out);
@@ -107,20 +107,20 @@ k2r_status list_stores(task *t, tree *tr, bool layers, listing *out) {
     return buffer_status(t, out);
 }
 
-static k2r_status lookup_raster(task *t, node *directory, const char *name, node **out) {
+static k2r_status lookup_raster(task *t, path_node *directory, const char *name, path_node **out) {
     return view_node(t, directory, name, named_raster, false, out);
 }
-static k2r_status list_rasters(task *t, node *directory, listing *out) {
+static k2r_status list_rasters(task *t, path_node *directory, listing *out) {
     return list_stores(t, directory->tree, false, out);
 }
 static const directory_class RASTERS_DIRECTORY = {lookup_raster, list_rasters, true};
 
-static k2r_status lookup_expression(task *t, node *directory, const char *name, node **out) {
+static k2r_status lookup_expression(task *t, path_node *directory, const char *name, path_node **out) {
     return view_node(t, directory, name, path_expression, true, out);
 }
 static const directory_class CALC_DIRECTORY = {lookup_expression, NULL, true};
 
-static k2r_status lookup_in_layer(task *t, node *directory, const char *name, node **out) {
+static k2r_status lookup_in_layer(task *t, path_node *directory, const char *name, path_node **out) {
     if (!same_text(name, "info.json"))
         return no_such_file(t, name,
                             "a layer has info.json, and is used through a raster's zonal/, join/, top/ and clip/");
@@ -131,16 +131,16 @@ static k2r_status lookup_in_layer(task *t, node *directory, const char *name, no
     return text_node(t, directory, &text, out);
 }
 
-static k2r_status list_in_layer(task *t, node *directory, listing *out) {
+static k2r_status list_in_layer(task *t, path_node *directory, listing *out) {
     (void)t, (void)directory;
     list_name(out, false, "info.json", "");
     return K2R_OK;
 }
 
-static k2r_status lookup_layer(task *t, node *directory, const char *name, node **out) {
+static k2r_status lookup_layer(task *t, path_node *directory, const char *name, path_node **out) {
     static const directory_class class = {lookup_in_layer, list_in_layer, false};
     SCOPED_LAYER layer *l = NULL;
-    SCOPED_NODE node *n = NULL;
+    SCOPED_NODE path_node *n = NULL;
     TRY(named_layer(t, directory->tree, name, &l));
     TRY(directory_node(t, directory, &class, &n));
     node_set_layer(n, l);
@@ -149,7 +149,7 @@ static k2r_status lookup_layer(task *t, node *directory, const char *name, node 
     return K2R_OK;
 }
 
-static k2r_status list_layers(task *t, node *directory, listing *out) {
+static k2r_status list_layers(task *t, path_node *directory, listing *out) {
     return list_stores(t, directory->tree, true, out);
 }
 static const directory_class LAYERS_DIRECTORY = {lookup_layer, list_layers, false};
@@ -168,7 +168,7 @@ static void write_status(buffer *out) {
     json_end(&o);
 }
 
-static k2r_status lookup_top(task *t, node *directory, const char *name, node **out) {
+static k2r_status lookup_top(task *t, path_node *directory, const char *name, path_node **out) {
     if (same_text(name, "r"))
         return directory_node(t, directory, &RASTERS_DIRECTORY, out);
     if (same_text(name, "calc"))
@@ -189,7 +189,7 @@ static k2r_status lookup_top(task *t, node *directory, const char *name, node **
     return K2R_OK;
 }
 
-static k2r_status list_top(task *t, node *directory, listing *out) {
+static k2r_status list_top(task *t, path_node *directory, listing *out) {
     (void)t, (void)directory;
     static const char names[] = "fREADME.txt\0dcalc\0ferrors.log\0dr\0fstatus.json\0dv";
     put_bytes(out, names, sizeof names);

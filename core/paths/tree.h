@@ -37,7 +37,7 @@ void put_error(buffer *out, const task *t, const char *indent);
 typedef buffer listing;
 
 /* Immutable, and counted. */
-typedef struct node {
+typedef struct path_node {
     atomic_int references;
     tree *tree;
     const struct directory_class *directory; /* NULL for a file */
@@ -50,23 +50,23 @@ typedef struct node {
     /* What the path has named so far; any may be NULL. */
     view *view;
     layer *layer;
-    char *name;          /* of the raster or layer */
-    char *text;          /* a range, or an expression whose brackets are still open */
-    struct node *parent; /* of such an expression */
-} node;
+    char *name;               /* of the raster or layer */
+    char *text;               /* a range, or an expression whose brackets are still open */
+    struct path_node *parent; /* of such an expression */
+} path_node;
 
-static inline node *node_retain(node *n) {
+static inline path_node *node_retain(path_node *n) {
     n->references++;
     return n;
 }
-void node_release(node **n);
+void node_release(path_node **n);
 #define SCOPED_NODE SCOPED(node_release)
 
 /* Each gives the caller a reference. After a failure t->is_probing says whether it was only a GIS looking for a
  * sidecar, which is not worth logging. */
-k2r_status tree_root(task *t, tree *tr, node **out);
-k2r_status node_lookup(task *t, node *directory, const char *name, node **out);
-k2r_status tree_resolve(task *t, tree *tr, const char *path, node **out);
+k2r_status tree_root(task *t, tree *tr, path_node **out);
+k2r_status node_lookup(task *t, path_node *directory, const char *name, path_node **out);
+k2r_status tree_resolve(task *t, tree *tr, const char *path, path_node **out);
 
 /* Never decodes a cell. */
-k2r_status node_list(task *t, node *directory, listing *out);
+k2r_status node_list(task *t, path_node *directory, listing *out);

@@ -25,7 +25,8 @@ bool has_format_suffix(const char *name) {
     return format_of(name);
 }
 
-static k2r_status content_node(task *t, const node *directory, const char *name, content_maker make, node **out) {
+static k2r_status content_node(task *t, const path_node *directory, const char *name, content_maker make,
+                               path_node **out) {
     content *c;
     TRY(make(t, directory->view, &c));
     TRY(table_node(t, directory, name, &c, out));
@@ -33,8 +34,8 @@ static k2r_status content_node(task *t, const node *directory, const char *name,
     return K2R_OK;
 }
 
-k2r_status view_node(task *t, const node *directory, const char *name, view_step_maker make, bool bare_is_file,
-                     node **out) {
+k2r_status view_node(task *t, const path_node *directory, const char *name, view_selector make, bool bare_is_file,
+                     path_node **out) {
     const struct format *format = format_of(name);
     stem text;
     split_suffix(name, format ? format->suffix : "", &text);
@@ -56,7 +57,7 @@ k2r_status view_node(task *t, const node *directory, const char *name, view_step
         return no_such_file(t, name, "the formats are .tif, .npy, .asc, .csv and .png");
     TRY(status);
 
-    SCOPED_NODE node *n = NULL;
+    SCOPED_NODE path_node *n = NULL;
     TRY(directory_node(t, directory, &VIEW_DIRECTORY, &n));
     node_set_view(n, v);
     n->is_view = true;
@@ -69,41 +70,41 @@ k2r_status view_node(task *t, const node *directory, const char *name, view_step
     return K2R_OK;
 }
 
-static k2r_status make_window(task *t, const node *directory, const char *text, view **out) {
+static k2r_status make_window(task *t, const path_node *directory, const char *text, view **out) {
     area window;
     TRY(parse_window(t, text, &window));
     return view_window(t, directory->view, window, out);
 }
 
-static k2r_status make_range(task *t, const node *directory, const char *text, view **out) {
+static k2r_status make_range(task *t, const path_node *directory, const char *text, view **out) {
     value_range range;
     TRY(parse_range(t, text, &range));
     return view_range(t, directory->view, range, out);
 }
 
-static k2r_status make_box(task *t, const node *directory, const char *text, view **out) {
+static k2r_status make_box(task *t, const path_node *directory, const char *text, view **out) {
     return view_box(t, directory->view, text, out);
 }
-static k2r_status make_band(task *t, const node *directory, const char *text, view **out) {
+static k2r_status make_band(task *t, const path_node *directory, const char *text, view **out) {
     return view_band(t, directory->view, text, out);
 }
-static k2r_status make_time(task *t, const node *directory, const char *text, view **out) {
+static k2r_status make_time(task *t, const path_node *directory, const char *text, view **out) {
     return view_time(t, directory->view, text, out);
 }
-static k2r_status make_reduced(task *t, const node *directory, const char *text, view **out) {
+static k2r_status make_reduced(task *t, const path_node *directory, const char *text, view **out) {
     return view_reduce_by_name(t, directory->view, text, out);
 }
 
-#define STEP_LOOKUP(lookup, make)                                                                                      \
-    static k2r_status lookup(task *t, node *directory, const char *name, node **out) {                                 \
+#define SELECTOR_LOOKUP(lookup, make)                                                                                  \
+    static k2r_status lookup(task *t, path_node *directory, const char *name, path_node **out) {                       \
         return view_node(t, directory, name, make, false, out);                                                        \
     }
-STEP_LOOKUP(lookup_window, make_window)
-STEP_LOOKUP(lookup_box, make_box)
-STEP_LOOKUP(lookup_range, make_range)
-STEP_LOOKUP(lookup_band, make_band)
-STEP_LOOKUP(lookup_time, make_time)
-STEP_LOOKUP(lookup_reduced, make_reduced)
+SELECTOR_LOOKUP(lookup_window, make_window)
+SELECTOR_LOOKUP(lookup_box, make_box)
+SELECTOR_LOOKUP(lookup_range, make_range)
+SELECTOR_LOOKUP(lookup_band, make_band)
+SELECTOR_LOOKUP(lookup_time, make_time)
+SELECTOR_LOOKUP(lookup_reduced, make_reduced)
 
 static void list_numbers(listing *out, int64_t first, int64_t count, bool as_geotiff) {
     for (int64_t i = first; i < first + count; i++) {
@@ -114,7 +115,7 @@ static void list_numbers(listing *out, int64_t first, int64_t count, bool as_geo
 }
 
 /* One band is not listed, or band/1/band/1/ would go on for ever. */
-static k2r_status list_bands(task *t, node *directory, listing *out) {
+static k2r_status list_bands(task *t, path_node *directory, listing *out) {
     (void)t;
     raster one_band = directory->view->raster;
     int64_t count = one_band.bands;
@@ -123,7 +124,7 @@ static k2r_status list_bands(task *t, node *directory, listing *out) {
     return K2R_OK;
 }
 
-static k2r_status list_steps(task *t, node *directory, listing *out) {
+static k2r_status list_steps(task *t, path_node *directory, listing *out) {
     (void)t;
     list_numbers(out, 0, directory->view->raster.is_series ? directory->view->raster.steps : 0, true);
     return K2R_OK;
@@ -155,7 +156,7 @@ static k2r_status find_cell(task *t, const raster *r, cell_address kind, const c
                 (long long)r->height);
 }
 
-static k2r_status cell_node(task *t, const node *directory, cell_address kind, const char *name, node **out) {
+static k2r_status cell_node(task *t, const path_node *directory, cell_address kind, const char *name, path_node **out) {
     stem text;
     bool is_table = split_table(name, &text);
     int64_t column, row;
@@ -165,17 +166,17 @@ static k2r_status cell_node(task *t, const node *directory, cell_address kind, c
     return table_node(t, directory, name, &c, out);
 }
 
-static k2r_status lookup_cell(task *t, node *directory, const char *name, node **out) {
+static k2r_status lookup_cell(task *t, path_node *directory, const char *name, path_node **out) {
     return cell_node(t, directory, BY_INDEX, name, out);
 }
-static k2r_status lookup_point(task *t, node *directory, const char *name, node **out) {
+static k2r_status lookup_point(task *t, path_node *directory, const char *name, path_node **out) {
     return cell_node(t, directory, BY_COORDINATES, name, out);
 }
-static k2r_status lookup_lonlat(task *t, node *directory, const char *name, node **out) {
+static k2r_status lookup_lonlat(task *t, path_node *directory, const char *name, path_node **out) {
     return cell_node(t, directory, BY_WGS84, name, out);
 }
 
-static k2r_status check_node(task *t, const node *directory, bool strong, const char *name, node **out) {
+static k2r_status check_node(task *t, const path_node *directory, bool strong, const char *name, path_node **out) {
     value_range range;
     content *c;
     TRY(parse_range(t, name, &range));
@@ -183,10 +184,10 @@ static k2r_status check_node(task *t, const node *directory, bool strong, const 
     return file_node(t, directory, &c, out);
 }
 
-static k2r_status lookup_any(task *t, node *directory, const char *name, node **out) {
+static k2r_status lookup_any(task *t, path_node *directory, const char *name, path_node **out) {
     return check_node(t, directory, false, name, out);
 }
-static k2r_status lookup_all(task *t, node *directory, const char *name, node **out) {
+static k2r_status lookup_all(task *t, path_node *directory, const char *name, path_node **out) {
     return check_node(t, directory, true, name, out);
 }
 
@@ -252,7 +253,7 @@ static const struct member {
     {"clip", ALWAYS, .directory = &CLIP_DIRECTORY},
 };
 
-static k2r_status info_node(task *t, const node *directory, node **out) {
+static k2r_status info_node(task *t, const path_node *directory, path_node **out) {
     SCOPED_BUFFER buffer text = {0};
     json_object o = json_begin(&text, 0);
     describe_view(directory->view, directory->name, &o);
@@ -260,7 +261,7 @@ static k2r_status info_node(task *t, const node *directory, node **out) {
     return text_node(t, directory, &text, out);
 }
 
-static k2r_status lookup_member(task *t, node *directory, const char *name, node **out) {
+static k2r_status lookup_member(task *t, path_node *directory, const char *name, path_node **out) {
     for (const struct member *m = MEMBERS; m < MEMBERS + COUNT_OF(MEMBERS); m++)
         if (same_text(name, m->name))
             return m->directory ? directory_node(t, directory, m->directory, out)
@@ -272,7 +273,7 @@ static k2r_status lookup_member(task *t, node *directory, const char *name, node
     return FAIL(t, K2R_NOT_FOUND, "a view has no '%s'%s", name, nearest.hint);
 }
 
-static k2r_status list_members(task *t, node *directory, listing *out) {
+static k2r_status list_members(task *t, path_node *directory, listing *out) {
     const raster *r = &directory->view->raster;
     bool stored = view_statistics_are_stored(t, directory->view);
     const bool holds[] = {

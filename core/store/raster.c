@@ -41,7 +41,7 @@ void raster_set_nodata(raster *r, long double nodata) {
                                : !(nodata == floorl(nodata) && nodata >= key_integer(r->type, type_min_key(r->type)) &&
                                    nodata <= key_integer(r->type, type_max_key(r->type))))
         return;
-    r->marking = MARKED_NODATA;
+    r->nodata_form = MARKED_NODATA;
     r->fill = type_is_float(r->type)  ? key_of(r->type, isnan(value) ? NAN : value)
               : r->type == K2R_UINT64 ? (int64_t)(uint64_t)nodata ^ INT64_MIN
                                       : (int64_t)nodata;
@@ -57,11 +57,11 @@ number_text raster_nodata_text(const raster *r) {
     return stray;
 }
 
-static bool mark_with_end_of_type(raster *r, bounds values, gap_marking marking) {
+static bool mark_with_end_of_type(raster *r, bounds values, nodata_form nodata_form) {
     int64_t least = type_min_key(r->type), most = type_max_key(r->type);
     if (values.lo == least && values.hi == most)
         return false;
-    r->marking = marking;
+    r->nodata_form = nodata_form;
     r->fill = (type_is_signed(r->type) ? values.lo == least : values.hi != most) ? most : least;
     return true;
 }
@@ -69,12 +69,12 @@ static bool mark_with_end_of_type(raster *r, bounds values, gap_marking marking)
 bool raster_mark_gaps(raster *r, bounds values, bool may_mask) {
     r->stray_nodata = "";
     if (type_is_float(r->type)) {
-        r->marking = MARKED_NAN;
+        r->nodata_form = MARKED_NAN;
         r->fill = key_of(r->type, NAN);
     } else if (mark_with_end_of_type(r, values, MARKED_UNUSED)) {
         return true;
     } else if (may_mask) {
-        r->marking = MARKED_MASK;
+        r->nodata_form = MARKED_MASK;
         r->fill = key_of(r->type, 0);
     } else {
         if (type_size(r->type) == 8)
@@ -156,7 +156,7 @@ void raster_write(buffer *out, const raster *r) {
                                r->bands,
                                r->steps,
                                r->type,
-                               r->marking,
+                               r->nodata_form,
                                (r->is_series ? IS_SERIES : 0) | (r->has_transform ? HAS_TRANSFORM : 0) |
                                    (r->times ? HAS_TIMES : 0)};
     for (size_t i = 0; i < COUNT_OF(numbers); i++)
@@ -199,7 +199,7 @@ k2r_status raster_read(task *t, blob bytes, uint64_t most_planes, owned_raster *
     r->bands = (int64_t)get_varint(&c, MIN(MOST_BANDS, bytes.size));
     r->steps = (int64_t)get_varint(&c, MOST_STEPS);
     r->type = (k2r_type)get_varint(&c, TYPE_COUNT - 1);
-    r->marking = (gap_marking)get_varint(&c, MARKED_COUNT - 1);
+    r->nodata_form = (nodata_form)get_varint(&c, MARKED_COUNT - 1);
     uint64_t flags = get_varint(&c, ALL_FLAGS);
     r->is_series = flags & IS_SERIES;
     r->has_transform = flags & HAS_TRANSFORM;
@@ -232,7 +232,7 @@ k2r_status raster_copy(task *t, const raster *r, owned_raster *out) {
     raster_write(&bytes, r);
     TRY(buffer_status(t, &bytes));
     k2r_status status = raster_read(t, (blob){bytes.data, bytes.size}, UINT64_MAX, out);
-    out->raster.marking_is_tentative = r->marking_is_tentative;
+    out->raster.fill_is_tentative = r->fill_is_tentative;
     return status == K2R_DAMAGED
                ? FAIL(t, K2R_INVALID, "its geotransform, scale, offset or times are not usable numbers")
                : status;

@@ -33,17 +33,17 @@ typedef enum {
     MARKED_MASK,   /* by one mask for all bands and steps */
     MARKED_ALPHA,  /* by the last band, which is itself all valid */
     MARKED_COUNT
-} gap_marking;
+} nodata_form;
 
 /* It borrows everything that it points to. */
 typedef struct {
     int64_t width, height, bands, steps;
     bool is_series; /* a series may have one step */
     k2r_type type;
-    gap_marking marking;
-    int64_t fill;              /* the key that invalid cells hold, unless a source kept other values there */
-    const char *stray_nodata;  /* a source's nodata tag that its type cannot hold, or "" */
-    bool marking_is_tentative; /* valid cells may equal the fill; saving settles it */
+    nodata_form nodata_form;
+    int64_t fill;             /* the key that invalid cells hold, unless a source kept other values there */
+    const char *stray_nodata; /* a source's nodata tag that its type cannot hold, or "" */
+    bool fill_is_tentative;   /* valid cells may equal the fill; saving settles it */
     bool has_transform;
     double transform[6]; /* GDAL's order; the identity if there is none */
     crs_info crs;
@@ -75,10 +75,10 @@ static inline area raster_area(const raster *r) {
     return (area){0, 0, r->width, r->height, 0};
 }
 static inline bool raster_has_nodata(const raster *r) {
-    return r->marking >= MARKED_NODATA && r->marking <= MARKED_WIDER;
+    return r->nodata_form >= MARKED_NODATA && r->nodata_form <= MARKED_WIDER;
 }
 static inline bool raster_is_masked(const raster *r) {
-    return r->marking >= MARKED_MASK;
+    return r->nodata_form >= MARKED_MASK;
 }
 
 /* One band, one step, no georeferencing and no nodata. */

@@ -1,6 +1,6 @@
 #include "store/snapshots.h"
 
-void history_free(history *h) {
+void snapshots_free(snapshot_chain *h) {
     tile_release(&h->snapshot);
     tile_release(&h->held_as_snapshot);
     buffer_free(&h->held.bytes);
@@ -15,7 +15,7 @@ static k2r_status open_copy(task *t, tile_shape shape, const summary *s, const b
     return tile_open(t, *out, NULL);
 }
 
-static k2r_status recall_snapshot(task *t, history *h, int fd, tile_shape shape) {
+static k2r_status recall_snapshot(task *t, snapshot_chain *h, int fd, tile_shape shape) {
     if (!h->has_snapshot || h->snapshot)
         return K2R_OK;
     h->snapshot = tile_allocate(shape, &h->snapshot_entry.summary, h->snapshot_entry.piece.size);
@@ -26,8 +26,8 @@ static k2r_status recall_snapshot(task *t, history *h, int fd, tile_shape shape)
 }
 
 /* Makes `due`, the tile of `step`, part of the history, and trades it for the held one when looking ahead. */
-static k2r_status advance(task *t, history *h, const history_rule *rule, int64_t step, tile_shape shape, bool copied,
-                          coded_tile *due) {
+static k2r_status advance(task *t, snapshot_chain *h, const snapshot_rule *rule, int64_t step, tile_shape shape,
+                          bool copied, coded_tile *due) {
     /* A uniform tile is no use as a snapshot, so the one before it stays, unless the interval is fixed. */
     if (rule->is_series && !due->entry.back && (due->bytes.size || rule->snapshot_every)) {
         tile_release(&h->snapshot);
@@ -47,7 +47,7 @@ static k2r_status advance(task *t, history *h, const history_rule *rule, int64_t
     return K2R_OK;
 }
 
-static k2r_status promote_held(task *t, history *h, int64_t step) {
+static k2r_status promote_held(task *t, snapshot_chain *h, int64_t step) {
     tile_release(&h->snapshot);
     h->snapshot = take(&h->held_as_snapshot);
     h->snapshot_was_copied = false;
@@ -58,8 +58,8 @@ static k2r_status promote_held(task *t, history *h, int64_t step) {
     return buffer_status(t, &h->held.bytes);
 }
 
-k2r_status history_encode(task *t, history *h, const history_rule *rule, int64_t step, tile_input *in,
-                          coded_tile *due) {
+k2r_status snapshots_encode(task *t, snapshot_chain *h, const snapshot_rule *rule, int64_t step, tile_input *in,
+                            coded_tile *due) {
     if (!rule->snapshot_every || step % rule->snapshot_every) {
         TRY(recall_snapshot(t, h, rule->fd, in->shape));
         in->snapshots[0] = h->snapshot;
@@ -84,18 +84,18 @@ k2r_status history_encode(task *t, history *h, const history_rule *rule, int64_t
     return advance(t, h, rule, step, in->shape, false, due);
 }
 
-k2r_status history_copy(task *t, history *h, const history_rule *rule, int64_t step, tile_shape shape,
-                        coded_tile *due) {
+k2r_status snapshots_copy(task *t, snapshot_chain *h, const snapshot_rule *rule, int64_t step, tile_shape shape,
+                          coded_tile *due) {
     tile_release(&h->held_as_snapshot);
     return advance(t, h, rule, step, shape, true, due);
 }
 
-void history_written(history *h, int64_t step, const entry *e) {
+void snapshots_written(snapshot_chain *h, int64_t step, const entry *e) {
     if (h->has_snapshot && step == h->snapshot_step)
         h->snapshot_entry = *e;
 }
 
-k2r_status history_resume(task *t, history *h, const store *s, tile_address last) {
+k2r_status snapshots_resume(task *t, snapshot_chain *h, const store *s, tile_address last) {
     TRY(store_entry(t, s, last, 0, &h->snapshot_entry));
     last.plane.step -= h->snapshot_entry.back;
     TRY(store_entry(t, s, last, 0, &h->snapshot_entry));

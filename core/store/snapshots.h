@@ -16,7 +16,7 @@ typedef struct {
     bool looks_ahead;
     bool is_series;
     int fd;
-} history_rule;
+} snapshot_rule;
 
 /* Starts zeroed. */
 typedef struct {
@@ -26,20 +26,22 @@ typedef struct {
     tile *snapshot;
     coded_tile held;
     tile *held_as_snapshot; /* if the held tile is a log */
-} history;
+} snapshot_chain;
 
 /* Both give in `due` what to write now: this step's tile or, when looking ahead, the step before's. */
-k2r_status history_encode(task *t, history *h, const history_rule *rule, int64_t step, tile_input *in, coded_tile *due);
+k2r_status snapshots_encode(task *t, snapshot_chain *h, const snapshot_rule *rule, int64_t step, tile_input *in,
+                            coded_tile *due);
 /* Takes a tile from another store as it is: `due` comes in holding it. */
-k2r_status history_copy(task *t, history *h, const history_rule *rule, int64_t step, tile_shape shape, coded_tile *due);
+k2r_status snapshots_copy(task *t, snapshot_chain *h, const snapshot_rule *rule, int64_t step, tile_shape shape,
+                          coded_tile *due);
 
 /* A log can be copied only after its snapshot. */
-static inline bool history_accepts(const history *h, int64_t step, const entry *e) {
+static inline bool snapshots_accepts(const snapshot_chain *h, int64_t step, const entry *e) {
     return !e->back || (h->snapshot_was_copied && h->snapshot_step == step - e->back);
 }
 
-/* Tells the history where a tile went. */
-void history_written(history *h, int64_t step, const entry *e);
+/* Tells the chain where a tile went. */
+void snapshots_written(snapshot_chain *h, int64_t step, const entry *e);
 /* Continues from the last step of an existing store. */
-k2r_status history_resume(task *t, history *h, const store *s, tile_address last);
-void history_free(history *h);
+k2r_status snapshots_resume(task *t, snapshot_chain *h, const store *s, tile_address last);
+void snapshots_free(snapshot_chain *h);

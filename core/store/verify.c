@@ -103,7 +103,7 @@ static k2r_status measure_tile(task *t, const store *s, tile_address at, store_u
     usage->logs += found->snapshot != NULL;
     usage->uniform_tiles += !found->structure;
     size_t coded = found->structure ? found->structure_size : 0;
-    usage->numbering += found->size - coded;
+    usage->code_map += found->size - coded;
     if (!found->structure)
         return K2R_OK;
     usage->trees += found->structure->index_bytes;
@@ -123,6 +123,6 @@ k2r_status store_measure(task *t, const store *s, store_usage *usage) {
             TRY(store_entry(t, s, nth_tile(s, level, i), 0, &e));
             usage->overviews += e.piece.size;
         }
-    usage->directory = s->container.length - usage->numbering - usage->trees - usage->leaves - usage->overviews;
+    usage->directory = s->container.length - usage->code_map - usage->trees - usage->leaves - usage->overviews;
     return K2R_OK;
 }

@@ -92,7 +92,7 @@ k2r_status view_clip(task *t, const overlay *o, int64_t fid, view **out) {
     *out = &made->view;
     (*out)->identity = hash_mix((*out)->identity, o->layer->container.identity);
     (*out)->modified = MAX((*out)->modified, o->layer->container.status.st_mtime);
-    view_take_marking(*out, &marked);
+    view_take_nodata_form(*out, &marked);
     view_inherit_origin(*out, window);
     return K2R_OK;
 }

@@ -4,9 +4,9 @@
 
 typedef struct {
     const level_job *job;
-    history_rule rule;
+    snapshot_rule rule;
     int64_t first_step, row_tiles; /* a row of tiles is that of every band */
-    history *histories;            /* for each tile of a step; NULL unless it is a series */
+    snapshot_chain *histories;     /* for each tile of a step; NULL unless it is a series */
     tile_tree_builder *trees;      /* for each band */
     plane_tree_builder planes;
     cells *canvases; /* for each worker */
@@ -29,7 +29,7 @@ static void level_writer_free(level_writer **handle) {
     if (!w)
         return;
     for (int64_t i = 0; w->histories && i < w->row_tiles * w->job->grid.down; i++)
-        history_free(&w->histories[i]);
+        snapshots_free(&w->histories[i]);
     for (int64_t i = 0; w->trees && i < w->job->raster->bands; i++)
         tile_tree_free(&w->trees[i]);
     for (int64_t i = 0; w->due && w->waiting.tiles && i < w->row_tiles * w->batch_rows; i++) {
@@ -52,13 +52,14 @@ static tile_address address_of(const level_writer *w, int64_t step, int64_t inde
     return (tile_address){w->job->level, {step, index % w->row_tiles / across}, index % across, index / w->row_tiles};
 }
 
-static k2r_status try_to_copy(task *t, level_writer *w, history *h, plane p, area a, coded_tile *due, bool *copied) {
+static k2r_status try_to_copy(task *t, level_writer *w, snapshot_chain *h, plane p, area a, coded_tile *due,
+                              bool *copied) {
     const level_job *job = w->job;
     *copied = false;
     if (job->options->reencode)
         return K2R_OK;
     TRY(view_copy_tile(t, job->source, p, a, due, copied));
-    *copied = *copied && history_accepts(h, w->step, &due->entry);
+    *copied = *copied && snapshots_accepts(h, w->step, &due->entry);
     if (!*copied)
         buffer_truncate(&due->bytes, 0);
     return K2R_OK;
@@ -69,7 +70,7 @@ static k2r_status make_tile(task *t, void *context, int64_t in_batch, int worker
     const level_job *job = w->job;
     int64_t index = w->first_row * w->row_tiles + in_batch;
     tile_address at = address_of(w, w->step, index);
-    history none = {0}, *h = w->histories ? &w->histories[index] : &none;
+    snapshot_chain none = {0}, *h = w->histories ? &w->histories[index] : &none;
     coded_tile *due = &w->due[in_batch];
     int shift = job->grid.shift;
     tile_shape shape = tile_shape_at(&job->grid, job->raster->type, at.column, at.row);
@@ -80,19 +81,20 @@ static k2r_status make_tile(task *t, void *context, int64_t in_batch, int worker
     bool copied;
     TRY(try_to_copy(t, w, h, in_source, a, due, &copied));
     if (copied)
-        return history_copy(t, h, &w->rule, w->step, shape, due);
+        return snapshots_copy(t, h, &w->rule, w->step, shape, due);
     bounds b = view_bounds(t, job->sampled, in_sampled, a);
     /* A source's own invalid cells may hold values worth keeping, so those are read. */
-    bool only_fill = job->sampled->raster.marking == MARKED_NAN || job->sampled->raster.marking == MARKED_UNUSED;
+    bool only_fill =
+        job->sampled->raster.nodata_form == MARKED_NAN || job->sampled->raster.nodata_form == MARKED_UNUSED;
     if (bounds_are_uniform(b) || (b.valid == NONE_VALID && only_fill)) {
         due->entry = (entry){.summary = summary_uniform(shape.type, b.lo, b.valid == ALL_VALID ? a.w * a.h : 0)};
-        return history_copy(t, h, &w->rule, w->step, shape, due);
+        return snapshots_copy(t, h, &w->rule, w->step, shape, due);
     }
     cells *canvas = &w->canvases[worker];
     if (!canvas->values && !(*canvas = cells_allocate(shape.type, TILE_SIDE, TILE_SIDE)).values)
         return FAIL_MEMORY(t);
     TRY(view_read(t, job->sampled, in_sampled, a, *canvas));
-    return history_encode(
+    return snapshots_encode(
         t, h, &w->rule, w->step,
         &(tile_input){.shape = shape, .cells = *canvas, .fill = job->raster->fill, .encoding = job->options->encoding},
         due);
@@ -103,7 +105,7 @@ static k2r_status write_tile(task *t, level_writer *w, int64_t step, int64_t ind
     TRY(container_put(t, job->writer, coded->bytes.data, coded->bytes.size, &coded->entry.piece));
     buffer_free(&coded->bytes);
     if (w->histories)
-        history_written(&w->histories[index], step, &coded->entry);
+        snapshots_written(&w->histories[index], step, &coded->entry);
     tile_address at = address_of(w, step, index);
     tile_tree_builder *tree = &w->trees[at.plane.band];
     TRY(tile_tree_add(t, tree, job->writer, &coded->entry));
@@ -157,8 +159,8 @@ static k2r_status set_up(task *t, const level_job *job, level_writer *w) {
     w->batch_rows = MIN(job->grid.down, ceil_div(INT64_C(16) * t->threads, w->row_tiles));
     w->planes.type = r->type;
     bool fits = job->grid.width * job->grid.height * r->bands * type_size(r->type) <= LOOK_AHEAD_BYTES;
-    w->rule = (history_rule){job->options->snapshot_every, r->steps > 1 && fits && !job->options->snapshot_every,
-                             r->steps > 1, job->writer->fd};
+    w->rule = (snapshot_rule){job->options->snapshot_every, r->steps > 1 && fits && !job->options->snapshot_every,
+                              r->steps > 1, job->writer->fd};
     if (w->rule.is_series)
         w->histories = calloc(w->row_tiles * job->grid.down, sizeof *w->histories);
     w->trees = calloc(r->bands, sizeof *w->trees);
@@ -172,7 +174,7 @@ static k2r_status set_up(task *t, const level_job *job, level_writer *w) {
     if (!job->old)
         return K2R_OK;
     for (int64_t i = 0; w->histories && i < w->row_tiles * job->grid.down; i++)
-        TRY(history_resume(t, &w->histories[i], job->old, address_of(w, w->first_step - 1, i)));
+        TRY(snapshots_resume(t, &w->histories[i], job->old, address_of(w, w->first_step - 1, i)));
     return store_resume_planes(t, job->old, job->level, &w->planes);
 }
 

@@ -37,7 +37,7 @@ static k2r_status read_back(task *t, const container_writer *w, const raster *r,
 
 /* Tiles do not hold the fill, and an integer tile does not depend on its type's width, so this can wait until the
  * values are known. */
-static k2r_status settle_marking(task *t, raster *r, view *written) {
+static k2r_status settle_nodata_form(task *t, raster *r, view *written) {
     bounds values = view_band_bounds(t, written, -1);
     bool serves = raster_has_nodata(r) ? r->fill < values.lo || r->fill > values.hi : values.valid == ALL_VALID;
     if (serves || raster_mark_gaps(r, values, raster_planes(r) == 1))
@@ -59,9 +59,9 @@ static k2r_status write_store(task *t, int fd, view *source, raster r, const sto
         TRY(write_level(t, &job, &level->planes));
         view_release(&written);
         TRY(read_back(t, &w, &r, levels, job.level + 1, &written));
-        if (r.marking_is_tentative) {
-            TRY(settle_marking(t, &r, written));
-            r.marking_is_tentative = false;
+        if (r.fill_is_tentative) {
+            TRY(settle_nodata_form(t, &r, written));
+            r.fill_is_tentative = false;
             view_release(&written);
             TRY(read_back(t, &w, &r, levels, 1, &written));
         }
@@ -70,7 +70,7 @@ static k2r_status write_store(task *t, int fd, view *source, raster r, const sto
                                                    : 0;
         /* Sampling what was just written would decode all of it again. */
         bool source_is_quicker =
-            !job.level && !source->raster.marking_is_tentative && view_has_overview(source, (area){0, 0, 1, 1, shift});
+            !job.level && !source->raster.fill_is_tentative && view_has_overview(source, (area){0, 0, 1, 1, shift});
         job.sampled = source_is_quicker ? source : written;
     }
     SCOPED_BUFFER buffer root = {0};
@@ -128,8 +128,8 @@ k2r_status view_append(task *t, view *v, const store *s, const save_options *opt
     if (!r.is_series)
         return FAIL(t, K2R_INVALID, "%s is not a series; make one with k2r import --series", s->name);
     r.steps += v->raster.steps;
-    r.marking = v->raster.marking;
-    r.marking_is_tentative = v->raster.marking_is_tentative;
+    r.nodata_form = v->raster.nodata_form;
+    r.fill_is_tentative = v->raster.fill_is_tentative;
     TRY(raster_check_limits(t, &r));
     SCOPED_MEMORY instant *times = NULL;
     TRY(join_times(t, s, &v->raster, &times));

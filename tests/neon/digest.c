@@ -34,7 +34,7 @@ static k2r_status digest(task *t, tile_shape shape, int pattern, bool has_gaps) 
         key_store(shape.type, in.values, i, key_of(shape.type, in.valid[i] ? value_at(shape.type, pattern, x, y) : 0));
     }
     SCOPED(tile_output_free) tile_output made = {0};
-    TRY(tile_encode(t, &(tile_input){shape, in, key_of(shape.type, 0), {ENCODING_HYBRID}, {NULL}}, &made));
+    TRY(tile_encode(t, &(tile_input){shape, in, key_of(shape.type, 0), {ENCODING_LEAF_TREE}, {NULL}}, &made));
     SCOPED_TILE tile *opened = tile_allocate(shape, &made.summary, made.snapshot.size);
     if (!opened)
         return FAIL_MEMORY(t);

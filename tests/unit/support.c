@@ -92,7 +92,7 @@ static void make_later_step(view *array, plane p, value_pattern values, uint64_t
                 key = pattern_key(r->type, values, x + 31 * p.step, y, seed);
             else if (key < type_max_key(r->type) - 3)
                 key += kind == 2 ? 2 : random_below(seed, 2);
-            if (now.valid[i] && (r->marking != MARKED_NODATA || key != r->fill))
+            if (now.valid[i] && (r->nodata_form != MARKED_NODATA || key != r->fill))
                 key_store(r->type, now.values, i, key);
         }
 }

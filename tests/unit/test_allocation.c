@@ -68,7 +68,7 @@ static k2r_status add_to_digest(task *t, void *digest, const uint8_t *bytes, siz
 
 static k2r_status read_path(task *t, const char *path, uint64_t *digest) {
     SCOPED_TREE tree stores = NO_TREE;
-    SCOPED_NODE node *found = NULL;
+    SCOPED_NODE path_node *found = NULL;
     SCOPED_BUFFER listing names = {0};
     TRY(tree_open(t, scratch_path(""), &stores));
     TRY(tree_resolve(t, &stores, path, &found));
@@ -108,7 +108,7 @@ static k2r_status write_stores(task *t, const char *encoding_name, uint64_t *dig
     TRY(view_save(t, mosaic, scratch_path("out"), &options));
     TRY(store_open_locked(t, scratch_path("out"), &s));
     TRY(view_stack(t, (part_list){&series, names, 1}, NULL, store_raster(s), &stack));
-    if (options.encoding.id == ENCODING_HYBRID)
+    if (options.encoding.id == ENCODING_LEAF_TREE)
         TRY(view_append(t, stack, s, &options));
     return digest_of_store(t, scratch_path("out"), digest);
 }

@@ -81,7 +81,7 @@ static void kernel_sets_agree(void **state) {
 
 static void every_encoding_gives_back_snapshots_and_logs(void **state) {
     (void)state;
-    static const encoding_choice choices[] = {{ENCODING_HYBRID},       {ENCODING_K2},   {ENCODING_K2H},
+    static const encoding_choice choices[] = {{ENCODING_LEAF_TREE},    {ENCODING_K2},   {ENCODING_K2H},
                                               {ENCODING_2D1D},         {ENCODING_3D2D}, {ENCODING_K2, 2, 2, 0},
                                               {ENCODING_K2H, 8, 16, 1}};
     int logs = 0;
@@ -147,7 +147,7 @@ static void a_shifted_step_with_the_same_mask_costs_a_few_bytes(void **state) {
     cells first = array_plane(array, (plane){0, 0}), second = array_plane(array, (plane){1, 0});
     for (int i = 0; i < TILE_CELLS; i++)
         key_store(K2R_INT16, second.values, i, key_load(K2R_INT16, first.values, i) + (first.valid[i] ? 20000 : 0));
-    for (encoding_id id = ENCODING_HYBRID; id <= ENCODING_K2H; id++) {
+    for (encoding_id id = ENCODING_LEAF_TREE; id <= ENCODING_K2H; id++) {
         SCOPED(tile_output_free) tile_output before = encode(array, 0, (encoding_choice){id}, NULL);
         SCOPED_TILE tile *snapshot = open_bytes(&array->raster, &before.summary, &before.snapshot, NULL);
         SCOPED(tile_output_free) tile_output after = encode(array, 1, (encoding_choice){id}, snapshot);

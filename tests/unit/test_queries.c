@@ -98,7 +98,7 @@ static void queries_match_a_scan_in_every_encoding(void **state) {
                          seed / 3 % VALUE_PATTERNS, seed % 7 % GAP_PATTERNS, seed);
         SCOPED_VIEW view *stored =
             saved_copy(array, "queries.k2r",
-                       (save_options){.encoding.id = seed % 2 ? seed / 2 % ENCODING_COUNT : ENCODING_HYBRID});
+                       (save_options){.encoding.id = seed % 2 ? seed / 2 % ENCODING_COUNT : ENCODING_LEAF_TREE});
         for (int i = 0; i < 5; i++)
             check_window(array, stored, &random);
     }

@@ -43,7 +43,7 @@ static void series_come_back_under_each_rule_and_encoding(void **state) {
         SCOPED_VIEW view *array =
             random_array(series_shape(seed % 5 ? 40 : 270, 35, (k2r_type)(seed % TYPE_COUNT), 9, 1 + seed % 2),
                          seed % VALUE_PATTERNS, seed / 3 % GAP_PATTERNS, seed);
-        encoding_id id = seed < 12 ? ENCODING_HYBRID : seed == 29 ? ENCODING_SMALLEST : seed % ENCODING_COUNT;
+        encoding_id id = seed < 12 ? ENCODING_LEAF_TREE : seed == 29 ? ENCODING_SMALLEST : seed % ENCODING_COUNT;
         SCOPED_VIEW view *stored =
             saved_copy(array, "series.k2r", (save_options){.encoding.id = id, .snapshot_every = seed % 3 * 2});
         assert_same_view(array, stored, seed);

@@ -36,7 +36,7 @@ static k2r_status build_array(task *t, const side *self, view *source, const cha
 
 static const side SIDES[] = {
     {"array", build_array},
-    {"default", build_store, true, ENCODING_HYBRID},
+    {"default", build_store, true, ENCODING_LEAF_TREE},
     {"k2", build_store, true, ENCODING_K2},
     {"k2h", build_store, true, ENCODING_K2H},
     {"2d1d", build_store, true, ENCODING_2D1D},
@@ -115,8 +115,8 @@ static k2r_status load(task *t, const benchmark *b, input_list *inputs, view **o
     TRY(array_of_view(t, whole, out));
     raster *r = &(*out)->raster;
     if (!raster_has_nodata(r))
-        r->marking = MARKED_NEVER;
-    r->marking_is_tentative = false;
+        r->nodata_form = MARKED_NEVER;
+    r->fill_is_tentative = false;
     kernels()->mark_valid(array_plane(*out, (plane){0, 0}), r->width * r->height * r->steps,
                           raster_has_nodata(r) ? r->fill : 1, raster_has_nodata(r) ? r->fill : 0);
     return K2R_OK;

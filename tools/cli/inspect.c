@@ -38,7 +38,7 @@ static void list_parts(const store_usage *u, part parts[PART_COUNT]) {
     memcpy(parts,
            (part[]){{"leaves", u->leaves},
                     {"trees", u->trees},
-                    {"numbering", u->numbering},
+                    {"code_map", u->code_map},
                     {"overviews", u->overviews},
                     {"directory", u->directory}},
            PART_COUNT * sizeof *parts);

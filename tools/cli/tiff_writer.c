@@ -158,7 +158,7 @@ static k2r_status write_geotiff(task *t, view *v, int fd, const char *path, cons
     set_layout(tiff, &job, r->width, r->height, raster_planes(r));
     set_tags(tiff, &tags);
     TRY(write_image(t, tiff, job, options));
-    if (r->marking != MARKED_MASK)
+    if (r->nodata_form != MARKED_MASK)
         return K2R_OK;
     job.is_mask = true;
     set_layout(tiff, &job, r->width, r->height, 1);

@@ -23,13 +23,13 @@ static k2r_status read_staged(task *t, view *v, plane p, area a, cells out) {
     cells_copy((cells){out.type, out.values, NULL, out.stride}, from, a.w, a.h, 0);
     for (int64_t y = 0; out.valid && y < a.h; y++) {
         cells row = cells_at(out, 0, y), marks = row;
-        bool by_alpha = r->marking == MARKED_ALPHA && p.band + 1 < r->bands;
+        bool by_alpha = r->nodata_form == MARKED_ALPHA && p.band + 1 < r->bands;
         if (by_alpha)
             marks.values = cells_at(cells_of_part(f->bands[r->bands - 1], f->held, a), 0, y).values;
         kernels()->mark_valid(marks, a.w, by_alpha ? 0 : f->nodata.lo, by_alpha ? 0 : f->nodata.hi);
         for (int64_t x = 0; from.valid && x < a.w; x++)
             row.valid[x] &= from.valid[y * from.stride + x] != 0;
-        if (r->marking_is_tentative)
+        if (r->fill_is_tentative)
             kernels()->keep_range(row, a.w, type_min_key(r->type), type_max_key(r->type), r->fill);
     }
     return K2R_OK;

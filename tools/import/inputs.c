@@ -85,9 +85,9 @@ static k2r_status apply_options(task *t, view *source, const import_options *opt
     if (options->has_crs)
         target.crs = options->crs.crs;
     if (options->has_nodata) {
-        target.marking = MARKED_NEVER;
+        target.nodata_form = MARKED_NEVER;
         target.stray_nodata = "";
-        target.marking_is_tentative = false;
+        target.fill_is_tentative = false;
         raster_set_nodata(&target, options->nodata);
         if (!raster_has_nodata(&target))
             return FAIL(t, K2R_INVALID, "its %s cells cannot hold the nodata value %s", type_name(target.type),

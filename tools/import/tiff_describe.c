@@ -183,7 +183,7 @@ static void read_nodata(TIFF *tiff, raster *r, char text[64], tiff_doubts *doubt
     bool alpha_is_mask = (r->bands == 2 || r->bands == 4) && r->band[r->bands - 1].colour == SHOWN_ALPHA &&
                          (r->type == K2R_UINT8 || r->type == K2R_UINT16);
     if (alpha_is_mask && !raster_has_nodata(r))
-        r->marking = MARKED_ALPHA;
+        r->nodata_form = MARKED_ALPHA;
 }
 
 /* Most of these files hold only statistics that a GIS left behind. */

@@ -105,7 +105,7 @@ static bool read_nodata(GDALRasterBandH band, long double *nodata) {
     return has_one;
 }
 
-static void find_marking(gdal_reader *r, raster *shape, number_text *stray) {
+static void find_nodata_form(gdal_reader *r, raster *shape, number_text *stray) {
     long double first, other;
     bool has_nodata = read_nodata(band_at(r, 0), &first), alike = true;
     int flags = GDALGetMaskFlags(band_at(r, 0));
@@ -120,11 +120,11 @@ static void find_marking(gdal_reader *r, raster *shape, number_text *stray) {
     if (has_nodata && !raster_has_nodata(shape) && alike)
         shape->stray_nodata = (*stray = format_double((double)first)).text;
     if (!alike || !flags) { /* each band has its own idea of nodata */
-        shape->marking = MARKED_NEVER;
-        shape->marking_is_tentative = r->reader.gives_validity = true;
+        shape->nodata_form = MARKED_NEVER;
+        shape->fill_is_tentative = r->reader.gives_validity = true;
     } else if (flags & GMF_PER_DATASET) {
-        shape->marking = flags & GMF_ALPHA ? MARKED_ALPHA : MARKED_MASK;
-        r->reader.gives_validity = shape->marking == MARKED_MASK;
+        shape->nodata_form = flags & GMF_ALPHA ? MARKED_ALPHA : MARKED_MASK;
+        r->reader.gives_validity = shape->nodata_form == MARKED_MASK;
     }
 }
 
@@ -188,7 +188,7 @@ static k2r_status describe(task *t, gdal_reader *r, const read_request *request)
     TRY(buffer_status(t, &palette));
     shape.palette = (blob){palette.data, palette.size};
     number_text stray;
-    find_marking(r, &shape, &stray);
+    find_nodata_form(r, &shape, &stray);
 
     SCOPED_CRS owned_crs crs = {0};
     bool is_kept = true;
