@@ -45,7 +45,7 @@ geotiff = declare_dependency(include_directories: geotiff_includes,
 
 core_sources = files('kernels/select.c')
 foreach room : ['base', 'succinct', 'codec', 'time', 'store', 'geo', 'view', 'kinds', 'statistics', 'query', 'write', 'vector',
-                'temporal', 'resample', 'algebra', 'catalog', 'formats', 'climate', 'pictures', 'paths', 'api']
+                'neighbours', 'temporal', 'resample', 'algebra', 'catalog', 'formats', 'climate', 'pictures', 'paths', 'api']
   subdir(room)
 endforeach
 core_dependencies = [core_libraries, tiff, geotiff, loaded['png']]

@@ -1,11 +1,12 @@
 core_sources += files(
-  'focal.c',
-  'functions.c',
-  'interval.c',
+  'call.c',
   'plan.c',
+  'plan_focal.c',
+  'plan_grids.c',
+  'plan_local.c',
+  'plan_time.c',
+  'plan_zonal.c',
   'program.c',
   'syntax.c',
   'terms.c',
-  'terrain.c',
-  'zonal.c',
 )

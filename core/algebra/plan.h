@@ -1,7 +1,7 @@
 /* From an expression's text to a view. Planning decodes no cell. */
 #pragma once
 
-#include "algebra/functions.h"
+#include "view/view.h"
 
 /* Gives a new reference to the raster with a name. */
 typedef k2r_status (*name_resolver)(task *t, void *context, const char *name, view **out);

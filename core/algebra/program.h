@@ -3,7 +3,7 @@
  */
 #pragma once
 
-#include "algebra/interval.h"
+#include "view/interval.h"
 #include "view/view.h"
 
 enum { MOST_TERMS = 4096, MOST_OPERANDS = 1024, MOST_RADIUS = 256, MOST_REACH = 512 };

@@ -1,6 +1,7 @@
 core_sources += files(
   'cached.c',
   'combine.c',
+  'computed.c',
   'convert.c',
   'mosaic.c',
   'overlap.c',

@@ -1,7 +1,7 @@
 /* A view against zones or a layer: zonal/, join/, top/, bottom/ and clip/. */
 #include "formats/features.h"
 #include "kinds/range.h"
-#include "paths/directories.h"
+#include "paths/members.h"
 #include "vector/clip.h"
 
 static k2r_status layer_node_of(task *t, const path_node *directory, const char *name, const directory_class *class,
@@ -145,3 +145,11 @@ DIRECTORY_OF_LAYERS(JOIN_DIRECTORY, lookup_join_layer, lookup_join_range);
 DIRECTORY_OF_LAYERS(TOP_DIRECTORY, lookup_top_layer, lookup_top_k);
 DIRECTORY_OF_LAYERS(BOTTOM_DIRECTORY, lookup_bottom_layer, lookup_bottom_k);
 DIRECTORY_OF_LAYERS(CLIP_DIRECTORY, lookup_clip_layer, lookup_feature);
+
+const member LAYER_MEMBERS[] = {
+    {"zonal", ALWAYS, .directory = &ZONAL_DIRECTORY},
+    {"join", ALWAYS, .directory = &JOIN_DIRECTORY},
+    {"top", ALWAYS, .directory = &TOP_DIRECTORY},
+    {"bottom", ALWAYS, .directory = &BOTTOM_DIRECTORY},
+    {NULL},
+};

@@ -1,5 +1,6 @@
 core_sources += files(
   'search.c',
   'summarise.c',
+  'zonal_view.c',
   'zones.c',
 )

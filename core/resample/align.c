@@ -1,5 +1,7 @@
-#include "algebra/functions.h"
+#include "resample/align.h"
+
 #include "geo/crs.h"
+#include "kinds/computed.h"
 
 typedef struct {
     computed_view computed;

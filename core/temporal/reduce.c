@@ -1,4 +1,6 @@
-#include "algebra/functions.h"
+#include "temporal/reduce.h"
+
+#include "kinds/computed.h"
 
 typedef struct {
     computed_view computed;

@@ -1,4 +1,5 @@
 core_sources += files(
+  'interval.c',
   'values.c',
   'view.c',
   'walk.c',

@@ -190,7 +190,8 @@ def test_manuals(installed):
     helps = "".join(output(installed / "bin/k2r", command, "--help") for command in commands)
     assert {*commands, *re.findall(r"--[a-z-]+", helps)} <= manual("k2r")
     assert set(re.findall(r"^  -o (\w+)", output(installed / "bin/k2rfs", "--help"), re.M)) <= manual("k2rfs")
-    functions = re.findall(r'\{"(\w+)", \d, \w+, plan_', (ROOT / "core/algebra/plan.c").read_text())
+    planners = "".join(file.read_text() for file in (ROOT / "core/algebra").glob("plan_*.c"))
+    functions = re.findall(r'\{"(\w+)", \d, \w+, plan_', planners)
     assert functions and set(functions) <= manual("k2rfs-paths")
 
 

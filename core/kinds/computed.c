@@ -1,8 +1,6 @@
-#include "algebra/functions.h"
+#include "kinds/computed.h"
 
 #include "kinds/overlap.h"
-
-const char *const statistic_names[STATISTIC_COUNT] = {"min", "max", "sum", "mean", "stddev", "count"};
 
 k2r_status computed_view_new(task *t, const view_class *class, size_t size, view *const *inputs, int input_count,
                              const raster *shape, view **out) {

@@ -1,4 +1,6 @@
-#include "algebra/functions.h"
+#include "query/zonal_view.h"
+
+#include "kinds/computed.h"
 #include "kinds/overlap.h"
 #include "query/zones.h"
 

@@ -1,7 +1,9 @@
 /* Slope, aspect and hillshade from Horn's gradient, as gdaldem defines them: in degrees, and nodata wherever one of the
  * nine cells is, or for the aspect of flat ground. */
-#include "algebra/functions.h"
+#include "neighbours/terrain.h"
+
 #include "geo/crs.h"
+#include "kinds/computed.h"
 
 typedef struct {
     computed_view computed;

@@ -1,4 +1,6 @@
-#include "algebra/functions.h"
+#include "neighbours/focal.h"
+
+#include "kinds/computed.h"
 
 typedef struct {
     computed_view computed;

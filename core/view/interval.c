@@ -1,4 +1,4 @@
-#include "algebra/interval.h"
+#include "view/interval.h"
 
 #include <float.h>
 

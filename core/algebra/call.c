@@ -1,0 +1,34 @@
+#include "algebra/call.h"
+
+k2r_status number_argument(const call *c, int index, double *value) {
+    if (index >= c->count)
+        return K2R_OK;
+    const instruction *does = &term_at(c->table, c->arguments[index])->does;
+    *value = does->constant;
+    return does->kind == TERM_CONSTANT && isfinite(*value)
+               ? K2R_OK
+               : FAIL(c->table->task, K2R_INVALID, "argument %d of %s must be a number", index + 1, c->function->name);
+}
+
+traits statistic_traits(statistic what, traits of) {
+    if (what == STAT_COUNT)
+        return (traits){.is_integer = true};
+    return (traits){.is_integer = of.is_integer && what <= STAT_SUM,
+                    .is_single = of.is_single && what < STAT_SUM,
+                    .is_wide = of.is_wide};
+}
+
+int plan_view(const call *c, view_maker make) {
+    term_table *table = c->table;
+    term result = {.does.kind = TERM_OPERAND, .text = c->function->name, .source = TERM_FROM_FUNCTION, .is_raw = true};
+    for (int i = 0; i < 3; i++)
+        result.does.arguments[i] = i < c->count ? c->arguments[i] : -1;
+    int known = term_find(table, &result);
+    if (known >= 0)
+        return known;
+    result.traits = term_at(table, c->arguments[0])->traits;
+    SCOPED_VIEW view *first = NULL;
+    if ((table->status = term_view(table, c->arguments[0], false, &first)) || (table->status = make(c, first, &result)))
+        return 0;
+    return term_operand(table, result);
+}

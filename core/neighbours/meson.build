@@ -1,0 +1,4 @@
+core_sources += files(
+  'focal.c',
+  'terrain.c',
+)
