@@ -72,7 +72,7 @@ static path_node *use_node(inode *n, path_node *fresh) {
     }
     TAILQ_INSERT_TAIL(&table.by_use, n, by_use);
     n->used_at = seconds_now();
-    return n->path_node;
+    return n->node;
 }
 
 static void retire(inode *n) {

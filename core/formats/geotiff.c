@@ -234,7 +234,7 @@ static k2r_status write_header(task *t, geotiff *g) {
 
 static void destroy(content *c) {
     buffer_free(&((geotiff *)c)->header);
-    view_release(&((geotiff *)c)->cached_view);
+    view_release(&((geotiff *)c)->cached);
 }
 
 static k2r_status make_geotiff(task *t, view *v, bool with_overviews, content **out) {

@@ -57,11 +57,11 @@ number_text raster_nodata_text(const raster *r) {
     return stray;
 }
 
-static bool mark_with_end_of_type(raster *r, bounds values, nodata_form nodata_form) {
+static bool mark_with_end_of_type(raster *r, bounds values, nodata_form form) {
     int64_t least = type_min_key(r->type), most = type_max_key(r->type);
     if (values.lo == least && values.hi == most)
         return false;
-    r->nodata_form = nodata_form;
+    r->nodata_form = form;
     r->fill = (type_is_signed(r->type) ? values.lo == least : values.hi != most) ? most : least;
     return true;
 }

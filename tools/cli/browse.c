@@ -4,7 +4,7 @@
 #include "kinds/overlap.h"
 #include "query/summarise.h"
 
-static k2r_status resolve(invocation *call, tree *stores, const char *path, node **out) {
+static k2r_status resolve(invocation *call, tree *stores, const char *path, path_node **out) {
     task *t = call->task;
     TRY(open_tree(call, stores));
     TRY(tree_resolve(t, stores, path, out));
@@ -18,7 +18,7 @@ static void warn_of_log_line(const char *line) {
 
 static k2r_status list(invocation *call, const char *path) {
     SCOPED_TREE tree stores = NO_TREE;
-    SCOPED_NODE node *found = NULL;
+    SCOPED_NODE path_node *found = NULL;
     SCOPED_BUFFER listing names = {0};
     SCOPED_BUFFER buffer text = {0};
     TRY(resolve(call, &stores, path, &found));
@@ -40,7 +40,7 @@ static int run_ls(invocation *call) {
 
 static k2r_status print_file(invocation *call, const char *path) {
     SCOPED_TREE tree stores = NO_TREE;
-    SCOPED_NODE node *found = NULL;
+    SCOPED_NODE path_node *found = NULL;
     TRY(resolve(call, &stores, path, &found));
     if (found->directory)
         return FAIL(call->task, K2R_INVALID, "%s is a directory; list it with k2r ls", path);
@@ -96,7 +96,7 @@ static void describe_plan(const view *v, buffer *out) {
 }
 
 /* A file is produced and thrown away. A GeoTIFF or a directory is evaluated once at full resolution. */
-static k2r_status evaluate(task *t, const node *found, buffer *out) {
+static k2r_status evaluate(task *t, const path_node *found, buffer *out) {
     uint64_t size = 0;
     if (found->is_view) {
         TRY(view_scan(t, found->view));
@@ -117,7 +117,7 @@ static k2r_status evaluate(task *t, const node *found, buffer *out) {
 static k2r_status explain(invocation *call, const char *path) {
     task *t = call->task;
     SCOPED_TREE tree stores = NO_TREE;
-    SCOPED_NODE node *found = NULL;
+    SCOPED_NODE path_node *found = NULL;
     SCOPED_BUFFER buffer text = {0};
     TRY(resolve(call, &stores, path, &found));
     if (found->view)

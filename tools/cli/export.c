@@ -35,7 +35,7 @@ static k2r_status write_view(invocation *call, view *v) {
 
 static k2r_status export_path(invocation *call) {
     SCOPED_TREE tree stores = NO_TREE;
-    SCOPED_NODE node *found = NULL;
+    SCOPED_NODE path_node *found = NULL;
     const char *path = call->operands[0];
     TRY(open_tree(call, &stores));
     TRY(tree_resolve(call->task, &stores, path, &found));
