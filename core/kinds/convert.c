@@ -87,19 +87,30 @@ static k2r_status convert_row(task *t, const converted *c, plane p, cells in, in
     return K2R_OK;
 }
 
-static k2r_status read_converted(task *t, view *v, plane p, area a, cells out) {
+static k2r_status read_converted_steps(task *t, view *v, plane first, int64_t count, area a, cells out) {
     view *source = v->inputs[0];
-    if (keeps_keys(v, p) && same_nodata_form(&source->raster, &v->raster))
-        return view_read(t, source, p, a, out);
-    SCOPED_CELLS cells in = {0};
-    TRY(view_load(t, source, p, a, &in));
-    for (int64_t y = 0; y < a.h; y++)
-        TRY(convert_row(t, (converted *)v, p, cells_at(in, 0, y), a.w, cells_at(out, 0, y)));
+    if (keeps_keys(v, first) && same_nodata_form(&source->raster, &v->raster))
+        return view_read_steps(t, source, first, count, a, out);
+    SCOPED_CELLS cells in = cells_allocate(source->raster.type, a.w, count * a.h);
+    if (!in.values)
+        return FAIL_MEMORY(t);
+    TRY(view_read_steps(t, source, first, count, a, in));
+    for (int64_t y = 0; y < count * a.h; y++)
+        TRY(convert_row(t, (converted *)v, first, cells_at(in, 0, y), a.w, cells_at(out, 0, y)));
     return K2R_OK;
 }
 
+static k2r_status read_converted(task *t, view *v, plane p, area a, cells out) {
+    return read_converted_steps(t, v, p, 1, a, out);
+}
+
+static bounds converted_bounds_of_steps(task *t, view *v, plane first, int64_t count, area a) {
+    return keeps_keys(v, first) ? view_bounds_of_steps(t, v->inputs[0], first, count, a)
+                                : bounds_of_type(v->raster.type);
+}
+
 static bounds converted_bounds(task *t, view *v, plane p, area a) {
-    return keeps_keys(v, p) ? view_bounds(t, v->inputs[0], p, a) : bounds_of_type(v->raster.type);
+    return converted_bounds_of_steps(t, v, p, 1, a);
 }
 
 static bool converted_summary(task *t, view *v, plane p, area a, summary *out) {
@@ -129,6 +140,8 @@ static void destroy(view *v) {
 static const view_class CONVERTED = {read_converted,
                                      converted_bounds,
                                      explain_converted,
+                                     .read_steps = read_converted_steps,
+                                     .bounds_of_steps = converted_bounds_of_steps,
                                      .summary = converted_summary,
                                      .copy_tile = copy_converted_tile,
                                      .stage = stage_converted,

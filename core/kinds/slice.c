@@ -10,15 +10,26 @@ typedef struct {
     plane first;
 } slice;
 
-#define SOURCE(v, p, a)                                                                                                \
-    (v)->inputs[0], (plane){(p).step + ((slice *)(v))->first.step, (p).band + ((slice *)(v))->first.band},             \
-        area_moved(a, ((slice *)(v))->x, ((slice *)(v))->y)
+static plane in_source(const view *v, plane p) {
+    return (plane){p.step + ((const slice *)v)->first.step, p.band + ((const slice *)v)->first.band};
+}
+static area moved_to_source(const view *v, area a) {
+    return area_moved(a, ((const slice *)v)->x, ((const slice *)v)->y);
+}
+
+#define SOURCE(v, p, a) (v)->inputs[0], in_source(v, p), moved_to_source(v, a)
 
 static k2r_status read_slice(task *t, view *v, plane p, area a, cells out) {
     return view_read(t, SOURCE(v, p, a), out);
 }
 static bounds slice_bounds(task *t, view *v, plane p, area a) {
     return view_bounds(t, SOURCE(v, p, a));
+}
+static k2r_status read_slice_steps(task *t, view *v, plane first, int64_t count, area a, cells out) {
+    return view_read_steps(t, v->inputs[0], in_source(v, first), count, moved_to_source(v, a), out);
+}
+static bounds slice_bounds_of_steps(task *t, view *v, plane first, int64_t count, area a) {
+    return view_bounds_of_steps(t, v->inputs[0], in_source(v, first), count, moved_to_source(v, a));
 }
 static bool slice_summary(task *t, view *v, plane p, area a, summary *out) {
     return view_summary(t, SOURCE(v, p, a), out);
@@ -28,7 +39,7 @@ static k2r_status copy_slice_tile(task *t, view *v, plane p, area a, coded_tile 
 }
 
 static bool slice_has_overview(const view *v, area a) {
-    return view_has_overview(v->inputs[0], area_moved(a, ((const slice *)v)->x, ((const slice *)v)->y));
+    return view_has_overview(v->inputs[0], moved_to_source(v, a));
 }
 
 static k2r_status stage_slice(task *t, view *v, int64_t step, area a) {
@@ -54,6 +65,8 @@ static void explain_slice(const view *v, buffer *out) {
 static const view_class SLICE = {read_slice,
                                  slice_bounds,
                                  explain_slice,
+                                 .read_steps = read_slice_steps,
+                                 .bounds_of_steps = slice_bounds_of_steps,
                                  .summary = slice_summary,
                                  .copy_tile = copy_slice_tile,
                                  .has_overview = slice_has_overview,

@@ -26,6 +26,16 @@ static k2r_status read_stack(task *t, view *v, plane p, area a, cells out) {
     return view_read(t, part, p, a, out);
 }
 
+static k2r_status read_stack_steps(task *t, view *v, plane first, int64_t count, area a, cells out) {
+    for (int64_t done = 0, taken; done < count; done += taken) {
+        plane p = {first.step + done, first.band};
+        view *part = v->inputs[part_at(v, &p.step)];
+        taken = MIN(count - done, part->raster.steps - p.step);
+        TRY(view_read_steps(t, part, p, taken, a, cells_at(out, 0, done * a.h)));
+    }
+    return K2R_OK;
+}
+
 /* Only one part's file is open at a time. */
 static k2r_status stage_stack(task *t, view *v, int64_t step, area a) {
     stack *s = (stack *)v;
@@ -43,7 +53,8 @@ static void destroy(view *v) {
     free(((stack *)v)->times);
 }
 
-static const view_class STACK = {read_stack, NULL, explain_stack, .stage = stage_stack, .destroy = destroy};
+static const view_class STACK = {
+    read_stack, NULL, explain_stack, .read_steps = read_stack_steps, .stage = stage_stack, .destroy = destroy};
 
 static k2r_status check_same_grid(task *t, const raster *first, const char *first_name, const raster *r,
                                   const char *name) {

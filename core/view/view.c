@@ -86,11 +86,29 @@ int64_t view_tile_at(const view *v, plane p, int64_t x, int64_t y) {
     return rows * tiles_across(v) + tile_along(x, v->phase_x);
 }
 
+k2r_status view_read_steps(task *t, view *v, plane first, int64_t count, area a, cells out) {
+    if (v->class->read_steps)
+        return v->class->read_steps(t, v, first, count, a, out);
+    for (int64_t i = 0; i < count; i++) {
+        TRY(task_check(t));
+        TRY(view_read(t, v, (plane){first.step + i, first.band}, a, cells_at(out, 0, i * a.h)));
+    }
+    return K2R_OK;
+}
+
+bounds view_bounds_of_steps(task *t, view *v, plane first, int64_t count, area a) {
+    if (v->class->bounds_of_steps)
+        return v->class->bounds_of_steps(t, v, first, count, a);
+    bounds all = NO_BOUNDS;
+    for (int64_t i = 0; i < count; i++)
+        all = bounds_union(all, view_bounds(t, v, (plane){first.step + i, first.band}, a));
+    return all;
+}
+
 bounds view_band_bounds(task *t, view *v, int64_t band) {
     bounds all = NO_BOUNDS;
-    for (plane p = {0, 0}; p.step < v->raster.steps; p.step++)
-        for (p.band = MAX(band, 0); p.band < (band < 0 ? v->raster.bands : band + 1); p.band++)
-            all = bounds_union(all, view_bounds(t, v, p, raster_area(&v->raster)));
+    for (plane p = {0, MAX(band, 0)}; p.band < (band < 0 ? v->raster.bands : band + 1); p.band++)
+        all = bounds_union(all, view_bounds_of_steps(t, v, p, v->raster.steps, raster_area(&v->raster)));
     return all;
 }
 
@@ -107,6 +125,15 @@ k2r_status view_read_physical(task *t, view *v, plane p, area a, double *out) {
         return FAIL_MEMORY(t);
     TRY(view_read(t, v, p, a, c));
     kernels()->to_physical(c, a.w * a.h, band_scaling(&v->raster.band[p.band]), out);
+    return K2R_OK;
+}
+
+k2r_status view_read_physical_steps(task *t, view *v, plane first, int64_t count, area a, double *out) {
+    SCOPED_CELLS cells c = cells_allocate(v->raster.type, a.w, count * a.h);
+    if (!c.values)
+        return FAIL_MEMORY(t);
+    TRY(view_read_steps(t, v, first, count, a, c));
+    kernels()->to_physical(c, count * a.w * a.h, band_scaling(&v->raster.band[first.band]), out);
     return K2R_OK;
 }
 

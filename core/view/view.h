@@ -15,6 +15,9 @@ typedef struct {
     void (*explain)(const view *v, buffer *out);
 
     /* The rest are optional. */
+    /* As `read` and `bounds`, for `count` steps from `first`. For views that do that faster than one at a time. */
+    k2r_status (*read_steps)(task *t, view *v, plane first, int64_t count, area a, cells out);
+    bounds (*bounds_of_steps)(task *t, view *v, plane first, int64_t count, area a);
     /* The exact summary of an area, if it is stored. */
     bool (*summary)(task *t, view *v, plane p, area a, summary *out);
     /* Sets `*found` if the area is one stored tile whose bytes can be used as they are. */
@@ -69,6 +72,12 @@ static inline k2r_status view_read(task *t, view *v, plane p, area a, cells out)
 static inline bounds view_bounds(task *t, view *v, plane p, area a) {
     return v->class->bounds ? v->class->bounds(t, v, p, a) : bounds_of_type(v->raster.type);
 }
+/* One band of `count` steps, each below the one before: step i starts at row i * a.h of `out`. A long series is stored
+ * in runs of steps, so this is far faster than a loop. Ask for as many steps as fit in a few hundred kilobytes. */
+k2r_status view_read_steps(task *t, view *v, plane first, int64_t count, area a, cells out);
+/* The union of those steps' bounds. */
+bounds view_bounds_of_steps(task *t, view *v, plane first, int64_t count, area a);
+
 static inline bool view_summary(task *t, view *v, plane p, area a, summary *out) {
     return v->class->summary && v->class->summary(t, v, p, a, out);
 }
@@ -125,6 +134,8 @@ bounds view_band_bounds(task *t, view *v, int64_t band);
 k2r_status view_load(task *t, view *v, plane p, area a, cells *out);
 /* Physical values in row order, with NaN for nodata. */
 k2r_status view_read_physical(task *t, view *v, plane p, area a, double *out);
+/* The same for `count` steps, one after another. */
+k2r_status view_read_physical_steps(task *t, view *v, plane first, int64_t count, area a, double *out);
 /* The reverse, for a view that computes doubles. */
 void view_store_doubles(const view *v, const double *values, area a, cells out);
 
