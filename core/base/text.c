@@ -1,6 +1,7 @@
 #include "base/text.h"
 
 #include <stdio.h>
+#include <strings.h>
 
 int utf8_length(const char *text) {
     const uint8_t *b = (const uint8_t *)text;
@@ -19,6 +20,11 @@ bool is_utf8(const char *text) {
     while (*text && utf8_length(text))
         text += utf8_length(text);
     return !*text;
+}
+
+bool has_extension(const char *path, const char *extension) {
+    size_t length = strlen(path), tail = strlen(extension);
+    return length >= tail && strcasecmp(path + length - tail, extension) == 0;
 }
 
 void put_printable(buffer *out, const char *text) {

@@ -7,6 +7,9 @@
 int utf8_length(const char *text);
 bool is_utf8(const char *text);
 
+/* In either case. `extension` starts with its dot. */
+bool has_extension(const char *path, const char *extension);
+
 /* For a terminal or a log: control characters and broken UTF-8 are written as \xNN. */
 void put_printable(buffer *out, const char *text);
 

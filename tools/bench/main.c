@@ -255,7 +255,7 @@ static k2r_status run_all(task *t, benchmark *b, const char *directory) {
 static bool take_option(task *t, benchmark *b, int option) {
     long double seconds = 0;
     switch (option) {
-    case 'v': return (b->import.variable = optarg);
+    case 'v': return (b->import.reading.variable = optarg);
     case 'w': return b->import.has_window = parse_window(t, optarg, &b->import.window) == K2R_OK;
     case 't': return parse_integer(optarg, &b->steps) && b->steps > 0 && b->steps <= 10000;
     case 'f':

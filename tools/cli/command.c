@@ -47,6 +47,13 @@ void warn(const char *format, ...) {
     va_end(values);
 }
 
+void inform(const char *format, ...) {
+    va_list values;
+    va_start(values, format);
+    say("", format, values);
+    va_end(values);
+}
+
 int usage_error(const char *format, ...) {
     va_list values;
     va_start(values, format);

@@ -21,6 +21,13 @@ typedef enum {
     OPTION_ENCODING,
     OPTION_SNAPSHOTS,
     OPTION_TIMES,
+    OPTION_TIME_PATTERN,
+    OPTION_SCALE,
+    OPTION_OFFSET,
+    OPTION_UNITS,
+    OPTION_KEEP_UNITS,
+    OPTION_REGRID,
+    OPTION_CHARSET,
     OPTION_WINDOW,
     OPTION_COUNT
 } option_id;
@@ -50,6 +57,8 @@ extern const command IMPORT_COMMAND, APPEND_COMMAND, MERGE_COMMAND, INFO_COMMAND
 int report(task *t, k2r_status status);
 int usage_error(const char *format, ...) PRINTF_LIKE(1, 2);
 void warn(const char *format, ...) PRINTF_LIKE(1, 2);
+/* What was chosen on the user's behalf. */
+void inform(const char *format, ...) PRINTF_LIKE(1, 2);
 
 /* Writes to standard output. */
 k2r_status print_bytes(task *t, void *unused, const uint8_t *bytes, size_t size);

@@ -1,15 +1,9 @@
 /* k2r export, calc and merge: views to files. */
-#include <strings.h>
-
+#include "base/text.h"
 #include "cli/command.h"
 #include "cli/tiff_writer.h"
 #include "kinds/combine.h"
 #include "kinds/store_view.h"
-
-static bool has_extension(const char *path, const char *extension) {
-    const char *dot = strrchr(path, '.');
-    return dot && strcasecmp(dot, extension) == 0;
-}
 
 static bool is_tiff_name(const char *path) {
     return has_extension(path, ".tif") || has_extension(path, ".tiff");

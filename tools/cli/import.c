@@ -2,21 +2,49 @@
 #include <errno.h>
 #include <strings.h>
 
+#include "base/text.h"
 #include "cli/command.h"
 #include "import/inputs.h"
 #include "kinds/combine.h"
 #include "kinds/slice.h"
 
+enum { LONGEST_UNITS = 255 };
+
 static void options_free(import_options *options) {
     owned_crs_free(&options->crs);
+}
+
+static bool parse_finite(const char *text, double *out) {
+    long double value;
+    return parse_number(text, &value) && isfinite(*out = (double)value);
+}
+
+/* Returns an exit status. */
+static int read_reader_options(const invocation *call, read_request *r) {
+    const char *const *values = call->values;
+    *r = (read_request){.variable = values[OPTION_VARIABLE],
+                        .charset = values[OPTION_CHARSET],
+                        .regrids = values[OPTION_REGRID],
+                        .keeps_units = values[OPTION_KEEP_UNITS],
+                        .has_scale = values[OPTION_SCALE],
+                        .has_offset = values[OPTION_OFFSET],
+                        .has_times = values[OPTION_TIMES] || values[OPTION_TIME_PATTERN],
+                        .units = values[OPTION_UNITS]};
+    if (r->has_scale && (!parse_finite(values[OPTION_SCALE], &r->scale) || r->scale == 0))
+        return usage_error("--scale takes a number other than 0, not '%s'", values[OPTION_SCALE]);
+    if (r->has_offset && !parse_finite(values[OPTION_OFFSET], &r->offset))
+        return usage_error("--offset takes a number, not '%s'", values[OPTION_OFFSET]);
+    if (r->units && (strlen(r->units) > LONGEST_UNITS || !is_utf8(r->units)))
+        return usage_error("--units takes up to %d bytes of UTF-8", LONGEST_UNITS);
+    return 0;
 }
 
 /* Returns an exit status. */
 static int read_options(invocation *call, import_options *o) {
     const char *const *values = call->values;
     int64_t decimals = 0;
-    *o = (import_options){.variable = values[OPTION_VARIABLE],
-                          .times_path = values[OPTION_TIMES],
+    *o = (import_options){.times_path = values[OPTION_TIMES],
+                          .time_pattern = values[OPTION_TIME_PATTERN],
                           .has_nodata = values[OPTION_NODATA] != NULL,
                           .has_decimals = values[OPTION_DECIMALS] != NULL,
                           .has_window = values[OPTION_WINDOW] != NULL,
@@ -28,7 +56,10 @@ static int read_options(invocation *call, import_options *o) {
     o->decimals = (int)decimals;
     if (o->has_window && parse_window(call->task, values[OPTION_WINDOW], &o->window) != K2R_OK)
         return usage_error("--window: %s", call->task->error.message);
-    return o->has_crs ? report(call->task, parse_crs(call->task, values[OPTION_CRS], &o->crs)) : 0;
+    if (o->times_path && o->time_pattern)
+        return usage_error("--times and --time-pattern do not go together");
+    int refused = read_reader_options(call, &o->reading);
+    return !refused && o->has_crs ? report(call->task, parse_crs(call->task, values[OPTION_CRS], &o->crs)) : refused;
 }
 
 static k2r_status open_rasters(task *t, input_list *inputs, int count, const import_options *options) {
@@ -193,7 +224,9 @@ static int run_append(invocation *call) {
 
 enum {
     INPUT_OPTIONS = WRITER_OPTIONS | TAKES(OPTION_VARIABLE) | TAKES(OPTION_NODATA) | TAKES(OPTION_CRS) |
-                    TAKES(OPTION_DECIMALS) | TAKES(OPTION_TIMES) | TAKES(OPTION_WINDOW)
+                    TAKES(OPTION_DECIMALS) | TAKES(OPTION_TIMES) | TAKES(OPTION_WINDOW) | TAKES(OPTION_TIME_PATTERN) |
+                    TAKES(OPTION_SCALE) | TAKES(OPTION_OFFSET) | TAKES(OPTION_UNITS) | TAKES(OPTION_KEEP_UNITS) |
+                    TAKES(OPTION_REGRID)
 };
 
 const command IMPORT_COMMAND = {
@@ -203,7 +236,7 @@ const command IMPORT_COMMAND = {
     "of every cell is kept,\nunless --decimals asks for rounding. For example:\n\n"
     "  k2r import dem.tif -o stores/dem.k2r\n  k2r import *.tif counties.gpkg -o stores/\n  k2r import --series "
     "rain_2020*.tif -o stores/rain.k2r\n  k2r import --mosaic N*.hgt -o stores/dem.k2r\n",
-    INPUT_OPTIONS | TAKES(OPTION_OUTPUT) | TAKES(OPTION_SERIES) | TAKES(OPTION_MOSAIC),
+    INPUT_OPTIONS | TAKES(OPTION_OUTPUT) | TAKES(OPTION_SERIES) | TAKES(OPTION_MOSAIC) | TAKES(OPTION_CHARSET),
     1,
     -1,
     run_import};

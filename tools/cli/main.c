@@ -27,7 +27,17 @@ static const struct option_form {
     [OPTION_DECIMALS] = {"--decimals", NULL, "N", "round floats to N decimal places, which makes them much smaller"},
     [OPTION_ENCODING] = {"--encoding", NULL, "E", "default, k2, k2h, 2d1d, 3d2d or smallest; also k2:K1,K2,N1"},
     [OPTION_SNAPSHOTS] = {"--snapshot-every", NULL, "N", "a snapshot every N steps (default: chosen for each tile)"},
-    [OPTION_TIMES] = {"--times", NULL, "FILE", "the steps' times, in ISO 8601, one to a line"},
+    [OPTION_TIMES] = {"--times", NULL, "FILE",
+                      "the steps' times, in ISO 8601, one to a line; makes steps of one file's bands"},
+    [OPTION_TIME_PATTERN] = {"--time-pattern", NULL, "P",
+                             "where the time is in each path, with %Y %m %d %j %H %M %S and *"},
+    [OPTION_SCALE] = {"--scale", NULL, "S", "a value is its stored number times S, plus the offset"},
+    [OPTION_OFFSET] = {"--offset", NULL, "O", "the offset, in place of the file's own"},
+    [OPTION_UNITS] = {"--units", NULL, "U", "the units, in place of the file's own; nothing is converted"},
+    [OPTION_KEEP_UNITS] = {"--keep-units", NULL, NULL,
+                           "leave GRIB's values as they are, such as temperatures in kelvins"},
+    [OPTION_REGRID] = {"--regrid", NULL, NULL, "put an uneven or curvilinear grid on a regular one, by nearest cell"},
+    [OPTION_CHARSET] = {"--charset", NULL, "NAME", "the code page of a layer's text, such as cp1251"},
     [OPTION_WINDOW] = {"--window", NULL, "X1_Y1_X2_Y2", "only these columns and rows, both ends included"},
 };
 

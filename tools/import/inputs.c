@@ -44,7 +44,11 @@ void input_list_free(input_list *inputs) {
 }
 
 read_request request_for(const char *path, const import_options *options) {
-    return (read_request){path, options->variable, options->has_crs ? &options->crs.crs : NULL, warn};
+    read_request request = options->reading;
+    request.path = request.name = path;
+    request.warn = warn;
+    request.crs = options->has_crs ? &options->crs.crs : NULL;
+    return request;
 }
 
 /* Ours where it is sure to match GDAL, and GDAL's otherwise. Gives NULL for a vector layer. */

@@ -6,7 +6,8 @@
 
 /* Starts zeroed. */
 typedef struct {
-    const char *variable, *times_path;
+    read_request reading; /* but for its path and CRS */
+    const char *times_path, *time_pattern;
     bool has_nodata, has_decimals, has_window, has_crs;
     long double nodata;
     int decimals;

@@ -32,8 +32,16 @@ static inline void reader_free(reader **handle) {
 
 typedef struct {
     const char *path;
+    const char *name;     /* for messages: what the user gave, which may be the archive that `path` came out of */
     const char *variable; /* or NULL */
     const crs_info *crs;  /* replaces the file's own, or NULL */
+    const char *charset;  /* of its text, or NULL */
+    bool regrids;         /* an uneven or curvilinear grid is to be put on a regular one */
+    bool keeps_units;     /* GRIB's values are to stay as they are in the file */
+    /* The importer applies the rest itself. A reader need only hold back warnings that they answer. */
+    bool has_scale, has_offset, has_times;
+    double scale, offset;
+    const char *units; /* or NULL */
     void (*warn)(const char *format, ...) PRINTF_LIKE(1, 2);
 } read_request;
 

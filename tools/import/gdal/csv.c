@@ -6,7 +6,7 @@
 enum { MOST_LINES_BEFORE_HEADER = 20, LONGEST_NAME = 64 };
 
 bool is_csv_name(const char *path) {
-    return has_extension(path, "csv") || has_extension(path, "tsv");
+    return has_extension(path, ".csv") || has_extension(path, ".tsv");
 }
 
 typedef enum { WKT, LONGITUDE, LATITUDE, X, Y, ROLE_COUNT } column_role;

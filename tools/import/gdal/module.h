@@ -1,6 +1,7 @@
 /* The module that reads through GDAL. k2r loads it only when an import needs it. */
 #pragma once
 
+#include "base/text.h"
 #include "import/reader.h"
 
 #include <cpl_conv.h>
@@ -48,10 +49,6 @@ k2r_status read_text_input(task *t, const char *path, buffer *out);
  * GDAL_OF_VECTOR. */
 k2r_status open_text_copy(task *t, const char *path, buffer *text, unsigned kind, const char *const *options,
                           GDALDatasetH *out);
-
-static inline bool has_extension(const char *path, const char *extension) {
-    return EQUAL(CPLGetExtension(path), extension);
-}
 
 bool is_csv_name(const char *path);
 /* Opens a table as people save it. `*has_degrees` says that its columns are called longitude and latitude. */

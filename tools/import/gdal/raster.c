@@ -15,7 +15,7 @@ typedef struct {
 
 /* An ASCII grid that an editor saved with a byte-order mark, which GDAL does not recognise. */
 static bool is_marked_grid(const char *path) {
-    if (!has_extension(path, "asc") && !has_extension(path, "txt"))
+    if (!has_extension(path, ".asc") && !has_extension(path, ".txt"))
         return false;
     SCOPED_DESCRIPTOR int fd = open(path, O_RDONLY | O_CLOEXEC);
     uint8_t first;
