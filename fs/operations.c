@@ -61,19 +61,6 @@ static inode *inode_at(fuse_req_t req, fuse_ino_t id) {
     return id == FUSE_ROOT_ID ? ((filesystem *)fuse_req_userdata(req))->root : (inode *)(uintptr_t)id;
 }
 
-static int errno_of(k2r_status status) {
-    switch (status) {
-    case K2R_NOT_FOUND: return ENOENT;
-    case K2R_INVALID: return EINVAL;
-    case K2R_OUTSIDE: return ERANGE;
-    case K2R_TOO_BIG: return E2BIG;
-    case K2R_TOO_LONG: return ENAMETOOLONG;
-    case K2R_NO_MEMORY: return ENOMEM;
-    case K2R_INTERRUPTED: return EINTR;
-    default: return EIO;
-    }
-}
-
 static void log_at(request *r, const inode *n, const char *name, bool is_warning) {
     SCOPED_BUFFER buffer path = {0};
     inode_put_path(n, &path);
@@ -86,7 +73,7 @@ static void log_at(request *r, const inode *n, const char *name, bool is_warning
 static void refuse(request *r, const inode *n, bool is_stale) {
     if (!is_stale && r->task.error.status != K2R_INTERRUPTED)
         log_at(r, n, NULL, false);
-    fuse_reply_err(r->req, is_stale ? ESTALE : errno_of(r->task.error.status));
+    fuse_reply_err(r->req, is_stale ? ESTALE : k2r_errno(r->task.error.status));
 }
 
 static struct stat attributes_of(inode_facts facts) {
@@ -114,7 +101,7 @@ static void lookup(fuse_req_t req, fuse_ino_t parent_id, const char *name) {
     if (status == K2R_NOT_FOUND) {
         fuse_reply_entry(req, &(struct fuse_entry_param){.entry_timeout = KERNEL_TRUSTS_NAME_SECONDS});
     } else if (status) {
-        fuse_reply_err(req, errno_of(status));
+        fuse_reply_err(req, k2r_errno(status));
     } else {
         inode_facts facts = inode_read_facts(found);
         struct fuse_entry_param answer = {.ino = inode_id(r.fs, found),

@@ -1,4 +1,6 @@
 core_sources += files(
+  'call.c',
+  'paths.c',
   'process.c',
   'views.c',
 )

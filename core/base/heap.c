@@ -9,7 +9,13 @@
 enum { HUGE_PAGE = 2 << 20, CORES_PER_ARENA = 8, USUAL_MMAP_MAX = 65536 };
 enum { BESIDE_CACHE = 20 << 20, MOST_RESERVED = 1 << 30, KEPT_FREE = 8 << 20 };
 
+/* Never in a program that only uses the library. */
+static bool is_tuned;
+
 void heap_prepare(void) {
+    is_tuned = is_switched_on("K2R_TUNE_HEAP");
+    if (!is_tuned)
+        return;
     mallopt(M_MMAP_THRESHOLD, HUGE_PAGE);
     mallopt(M_TRIM_THRESHOLD, KEPT_FREE);
     mallopt(M_TOP_PAD, 1 << 20);
@@ -36,7 +42,7 @@ static char *take_from_heap(size_t bytes) {
 void heap_renew(size_t ready) {
     static void *padding;
     size_t reserve = MIN(cache_read_counters().limit + BESIDE_CACHE, MOST_RESERVED); /* not resident until it is used */
-    char *block = memory_is_limited() ? NULL : take_from_heap(reserve);
+    char *block = !is_tuned || memory_is_limited() ? NULL : take_from_heap(reserve);
     malloc_trim(0);
     if (!block)
         return;
@@ -52,5 +58,6 @@ void heap_renew(size_t ready) {
 }
 
 void heap_give_back_holes(void) {
-    malloc_trim(INT32_MAX); /* which leaves that much at the end */
+    if (is_tuned)
+        malloc_trim(INT32_MAX); /* which leaves that much at the end */
 }

@@ -4,7 +4,7 @@
 
 #include <stddef.h>
 
-/* Once, before any thread starts. */
+/* Once, before any thread starts. K2R_TUNE_HEAP=no leaves the allocator as it is. */
 void heap_prepare(void);
 /* Gives free memory back to the system, all but `ready` bytes, and has what is allocated next lie in huge pages, where
  * the kernel has them. A fork would split those, so this comes after it. For one thread only. */

@@ -20,12 +20,17 @@ double seconds_now(void) {
     return (double)now.tv_sec + (double)now.tv_nsec / 1e9;
 }
 
+bool is_switched_on(const char *variable) {
+    const char *value = getenv(variable);
+    return !value || !same_text(value, "no");
+}
+
 /* The kernel tends to queue a new thread behind its parent, for milliseconds, while other cores are idle. */
 static bool start_elsewhere(pthread_t *thread, void *(*run)(void *), void *argument) {
     cpu_set_t allowed;
     pthread_attr_t placed;
-    if (sched_getaffinity(0, sizeof allowed, &allowed) != 0 || CPU_COUNT(&allowed) < 2 ||
-        pthread_attr_init(&placed) != 0)
+    if (!is_switched_on("K2R_PLACE_THREADS") || sched_getaffinity(0, sizeof allowed, &allowed) != 0 ||
+        CPU_COUNT(&allowed) < 2 || pthread_attr_init(&placed) != 0)
         return false;
     cpu_set_t others = allowed;
     CPU_CLR(sched_getcpu(), &others);

@@ -36,6 +36,8 @@ void task_end(task *t);
 int core_count(void);
 /* A thread that takes no signals, which the caller joins. False if there is none to be had. */
 bool thread_start(pthread_t *thread, void *(*run)(void *), void *argument);
+/* Whether a tuning is on: it is unless its environment variable is "no". */
+bool is_switched_on(const char *variable);
 /* Of a clock that never goes back. */
 double seconds_now(void);
 
