@@ -7,20 +7,23 @@ k2r_status number_argument(const call *c, int index, double *value) {
     *value = does->constant;
     return does->kind == TERM_CONSTANT && isfinite(*value)
                ? K2R_OK
-               : FAIL(c->table->task, K2R_INVALID, "argument %d of %s must be a number", index + 1, c->function->name);
+               : FAIL(c->table->task, K2R_INVALID, "argument %d of %s must be a number", index + 1, c->name);
 }
 
 traits statistic_traits(statistic what, traits of) {
-    if (what == STAT_COUNT)
-        return (traits){.is_integer = true};
-    return (traits){.is_integer = of.is_integer && what <= STAT_SUM,
-                    .is_single = of.is_single && what < STAT_SUM,
-                    .is_wide = of.is_wide};
+    switch (statistic_is(what)->yields) {
+    case YIELDS_COUNT:
+    case YIELDS_INDEX: return (traits){.is_integer = true};
+    case YIELDS_VALUE: return (traits){.is_integer = of.is_integer, .is_single = of.is_single, .is_wide = of.is_wide};
+    case YIELDS_TOTAL: return (traits){.is_integer = of.is_integer, .is_wide = of.is_wide};
+    default: return (traits){.is_wide = of.is_wide};
+    }
 }
 
 int plan_view(const call *c, view_maker make) {
     term_table *table = c->table;
-    term result = {.does.kind = TERM_OPERAND, .text = c->function->name, .source = TERM_FROM_FUNCTION, .is_raw = true};
+    term result = {.does.kind = TERM_OPERAND, .text = c->name, .source = TERM_FROM_FUNCTION, .is_raw = true};
+    result.does.constant = c->statistic.share;
     for (int i = 0; i < 3; i++)
         result.does.arguments[i] = i < c->count ? c->arguments[i] : -1;
     int known = term_find(table, &result);

@@ -10,13 +10,18 @@ typedef struct {
     const struct function *function;
     const int *arguments;
     int count;
+    const char *name;    /* as it was typed */
+    statistic statistic; /* that the name ends in, if the function is a grouping */
 } call;
 
 typedef struct function {
     const char *name;
     int fewest, most;
     int (*plan)(const call *c);
-    int detail; /* an operator, a type or a statistic */
+    int detail; /* an operator or a type */
+    /* A grouping's name is followed by that of a statistic, as in zonalmean; or by "quantile", which takes its share
+     * after the fewest arguments. */
+    enum { NO_GROUPING, GROUPS_CELLS, GROUPS_STEPS } groups;
 } function;
 
 enum { MANY = MOST_TERMS };

@@ -9,29 +9,71 @@
 static const function *const FAMILIES[] = {LOCAL_FUNCTIONS, FOCAL_FUNCTIONS, ZONAL_FUNCTIONS, TIME_FUNCTIONS,
                                            GRID_FUNCTIONS};
 
-static k2r_status find_function(task *t, const char *name, const function **out) {
-    suggestion nearest = {.wanted = name};
-    for (size_t i = 0; i < COUNT_OF(FAMILIES); i++)
-        for (*out = FAMILIES[i]; (*out)->name; ++*out)
-            if (same_text((*out)->name, name))
-                return K2R_OK;
-    for (size_t i = 0; i < COUNT_OF(FAMILIES); i++)
-        for (const function *f = FAMILIES[i]; f->name; f++)
-            suggestion_consider(&nearest, f->name);
-    return FAIL(t, K2R_INVALID, "there is no function '%s'%s", name, nearest.hint);
+/* What follows a grouping's own name; NULL if the name is not of that grouping. */
+static const char *statistic_in(const function *f, const char *name) {
+    return f->groups && strncmp(name, f->name, strlen(f->name)) == 0 ? name + strlen(f->name) : NULL;
 }
 
-static k2r_status plan_call(term_table *table, const char *name, const int *arguments, int count, int *result) {
-    const function *f;
-    TRY(find_function(table->task, name, &f));
-    if (count < f->fewest || count > f->most) {
-        bool too_few = count < f->fewest;
-        const char *bound = f->fewest == f->most ? "" : too_few ? "at least " : "at most ";
-        int limit = too_few ? f->fewest : f->most;
+static bool takes_share(const function *f, const char *name) {
+    return statistic_in(f, name) && same_text(statistic_in(f, name), "quantile");
+}
+
+static bool is_named(const function *f, const char *name, statistic *what) {
+    if (!f->groups)
+        return same_text(f->name, name);
+    const char *rest = takes_share(f, name) ? "median" : statistic_in(f, name);
+    return rest && statistic_find(rest, what);
+}
+
+static void suggest_function(suggestion *nearest, const function *f) {
+    if (!f->groups)
+        suggestion_consider(nearest, f->name);
+    for (int i = 0; f->groups && statistic_listed(i, f->groups == GROUPS_STEPS); i++) {
+        char name[64];
+        snprintf(name, sizeof name, "%s%s", f->name, statistic_listed(i, f->groups == GROUPS_STEPS));
+        suggestion_consider(nearest, name);
+    }
+}
+
+static k2r_status find_function(task *t, call *c) {
+    suggestion nearest = {.wanted = c->name};
+    for (size_t i = 0; i < COUNT_OF(FAMILIES); i++)
+        for (const function *f = c->function = FAMILIES[i]; f->name; c->function = ++f)
+            if (is_named(f, c->name, &c->statistic))
+                return f->groups == GROUPS_CELLS && statistic_needs_time(c->statistic)
+                           ? statistic_parse(t, statistic_in(f, c->name), false, &c->statistic)
+                           : K2R_OK;
+    for (size_t i = 0; i < COUNT_OF(FAMILIES); i++)
+        for (const function *f = FAMILIES[i]; f->name; f++)
+            suggest_function(&nearest, f);
+    return FAIL(t, K2R_INVALID, "there is no function '%s'%s", c->name, nearest.hint);
+}
+
+/* Takes a quantile's share out of the arguments. */
+static k2r_status take_share(call *c, int *arguments) {
+    int at = c->function->fewest;
+    TRY(number_argument(c, at, &c->statistic.share));
+    if (c->statistic.share < 0 || c->statistic.share > 1)
+        return FAIL(c->table->task, K2R_INVALID, "the share of %s is from 0 to 1, not %s", c->name,
+                    format_double(c->statistic.share).text);
+    memmove(arguments + at, arguments + at + 1, (--c->count - at) * sizeof *arguments);
+    return K2R_OK;
+}
+
+static k2r_status plan_call(term_table *table, const char *name, int *arguments, int count, int *result) {
+    call c = {table, .arguments = arguments, .count = count, .name = name};
+    TRY(find_function(table->task, &c));
+    bool has_share = takes_share(c.function, name);
+    int fewest = c.function->fewest + has_share, most = c.function->most + has_share;
+    if (count < fewest || count > most) {
+        const char *bound = fewest == most ? "" : count < fewest ? "at least " : "at most ";
+        int limit = count < fewest ? fewest : most;
         return FAIL(table->task, K2R_INVALID, "%s takes %s%d argument%s, not %d", name, bound, limit,
                     limit > 1 ? "s" : "", count);
     }
-    *result = f->plan(&(call){table, f, arguments, count});
+    if (has_share)
+        TRY(take_share(&c, arguments));
+    *result = c.function->plan(&c);
     return table->status;
 }
 
@@ -102,13 +144,13 @@ static k2r_status the_one_series(task *t, void *series, const char *name, view *
     return K2R_OK;
 }
 
-k2r_status view_reduce_by_name(task *t, view *series, const char *statistic_name, view **out) {
-    for (statistic what = 0; what < STATISTIC_COUNT; what++) {
-        if (!same_text(statistic_name, statistic_names[what]))
-            continue;
-        char expression[32];
-        snprintf(expression, sizeof expression, "t%s(series)", statistic_name);
-        return expression_view(t, expression, the_one_series, series, out);
-    }
-    return FAIL(t, K2R_NOT_FOUND, "reduce/ has min, max, sum, mean, stddev and count, not '%s'", statistic_name);
+k2r_status view_reduce_by_name(task *t, view *series, const char *name, view **out) {
+    statistic what;
+    char expression[96];
+    TRY(statistic_parse(t, name, true, &what));
+    if (what.id == STAT_QUANTILE)
+        snprintf(expression, sizeof expression, "tquantile(series,%s)", format_double(what.share).text);
+    else
+        snprintf(expression, sizeof expression, "t%s(series)", name);
+    return expression_view(t, expression, the_one_series, series, out);
 }

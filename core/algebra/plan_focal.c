@@ -11,8 +11,8 @@ static k2r_status make_focal(const call *c, view *first, term *result) {
     if (radius > MOST_RADIUS)
         return FAIL(t, K2R_TOO_BIG, "a focal radius of %s is past the limit of %d cells", format_double(radius).text,
                     MOST_RADIUS);
-    result->traits = statistic_traits(c->function->detail, result->traits);
-    return view_focal(t, first, c->function->detail, (int)radius, &result->view);
+    result->traits = statistic_traits(c->statistic, result->traits);
+    return view_focal(t, first, c->statistic, (int)radius, &result->view);
 }
 
 static int plan_focal(const call *c) {
@@ -20,9 +20,6 @@ static int plan_focal(const call *c) {
 }
 
 const function FOCAL_FUNCTIONS[] = {
-    {"focalmin", 2, 2, plan_focal, STAT_MIN},
-    {"focalmax", 2, 2, plan_focal, STAT_MAX},
-    {"focalsum", 2, 2, plan_focal, STAT_SUM},
-    {"focalmean", 2, 2, plan_focal, STAT_MEAN},
+    {"focal", 2, 2, plan_focal, .groups = GROUPS_CELLS},
     {NULL},
 };

@@ -3,8 +3,8 @@
 #include "temporal/reduce.h"
 
 static k2r_status make_temporal(const call *c, view *first, term *result) {
-    result->traits = statistic_traits(c->function->detail, result->traits);
-    return view_reduce(c->table->task, first, c->function->detail, &result->view);
+    result->traits = statistic_traits(c->statistic, result->traits);
+    return view_reduce(c->table->task, first, c->statistic, &result->view);
 }
 
 static int plan_temporal(const call *c) {
@@ -12,11 +12,6 @@ static int plan_temporal(const call *c) {
 }
 
 const function TIME_FUNCTIONS[] = {
-    {"tmin", 1, 1, plan_temporal, STAT_MIN},
-    {"tmax", 1, 1, plan_temporal, STAT_MAX},
-    {"tsum", 1, 1, plan_temporal, STAT_SUM},
-    {"tmean", 1, 1, plan_temporal, STAT_MEAN},
-    {"tstddev", 1, 1, plan_temporal, STAT_STDDEV},
-    {"tcount", 1, 1, plan_temporal, STAT_COUNT},
+    {"t", 1, 1, plan_temporal, .groups = GROUPS_STEPS},
     {NULL},
 };

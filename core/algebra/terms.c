@@ -18,9 +18,11 @@ int term_find(const term_table *table, const term *wanted) {
         if (a->kind != b->kind || a->op != b->op || memcmp(a->arguments, b->arguments, sizeof a->arguments) != 0)
             continue;
         bool same_constant = a->constant == b->constant || (isnan(a->constant) && isnan(b->constant));
-        if (a->kind == TERM_OPERAND ? known->source == wanted->source && same_text(known->text, wanted->text)
-                                    : same_constant && known->traits.is_cast == wanted->traits.is_cast &&
-                                          known->traits.cast == wanted->traits.cast)
+        if (!same_constant)
+            continue;
+        if (a->kind == TERM_OPERAND
+                ? known->source == wanted->source && same_text(known->text, wanted->text)
+                : known->traits.is_cast == wanted->traits.is_cast && known->traits.cast == wanted->traits.cast)
             return i;
     }
     return -1;

@@ -39,15 +39,15 @@ static k2r_status read_focal(task *t, view *v, plane p, area a, cells out) {
     double *counts = results + count, *row = counts + count;
     TRY(view_read_padded(t, v->inputs[0], p, grown, &padded));
     TRY(combine_square(t,
-                       f->what == STAT_MIN   ? OP_NANMIN
-                       : f->what == STAT_MAX ? OP_NANMAX
-                                             : OP_NANADD,
+                       f->what.id == STAT_MIN   ? OP_NANMIN
+                       : f->what.id == STAT_MAX ? OP_NANMAX
+                                                : OP_NANADD,
                        padded, a, f->radius, row, results));
     for (int64_t y = 0; y < a.h; y++)
         for (int64_t x = 0; x < a.w; x++)
             if (isnan(padded[(y + f->radius) * grown.w + x + f->radius]))
                 results[y * a.w + x] = NAN;
-    if (f->what == STAT_MEAN) {
+    if (f->what.id == STAT_MEAN) {
         for (int64_t i = 0; i < grown.w * grown.h; i++)
             padded[i] = isnan(padded[i]) ? 0 : 1;
         TRY(combine_square(t, OP_ADD, padded, a, f->radius, row, counts));
@@ -69,10 +69,10 @@ static bounds focal_bounds(task *t, view *v, plane p, area a) {
     double most = (2.0 * f->radius + 1) * (2.0 * f->radius + 1),
            fewest = around.valid == ALL_VALID && area_equals(inside, grown) ? most : 1;
     interval sum = {MIN(around.lo * fewest, around.lo * most), MAX(around.hi * fewest, around.hi * most), centres},
-             result = f->what == STAT_SUM ? sum : around;
+             result = f->what.id == STAT_SUM ? sum : around;
     result.valid = centres;
     bool sums_exactly = around.lo == around.hi && around.lo == floor(around.lo) && fabs(around.lo) < 0x1p30;
-    if (f->what >= STAT_SUM && !sums_exactly) {
+    if (statistic_is(f->what)->yields != YIELDS_VALUE && !sums_exactly) {
         if (interval_widened(sum).valid != centres || !isfinite(sum.lo + sum.hi))
             return interval_to_bounds(K2R_FLOAT64, ANY_INTERVAL);
         result = interval_widened(result);
@@ -81,12 +81,14 @@ static bounds focal_bounds(task *t, view *v, plane p, area a) {
 }
 
 static void explain_focal(const view *v, buffer *out) {
-    put_format(out, "focal %s, radius %d", statistic_names[((const focal *)v)->what], ((const focal *)v)->radius);
+    put_format(out, "focal %s, radius %d", statistic_name(((const focal *)v)->what).text, ((const focal *)v)->radius);
 }
 
 static const view_class FOCAL = {read_focal, focal_bounds, explain_focal, .destroy = computed_view_destroy};
 
 k2r_status view_focal(task *t, view *source, statistic what, int radius, view **out) {
+    if (!statistic_is_stored(what) || what.id == STAT_COUNT || what.id == STAT_STDDEV)
+        return FAIL(t, K2R_INVALID, "there is no focal %s", statistic_name(what).text);
     TRY(computed_view_new(t, &FOCAL, sizeof(focal), &source, 1, &source->raster, out));
     ((focal *)*out)->what = what;
     ((focal *)*out)->radius = radius;

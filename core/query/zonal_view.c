@@ -34,16 +34,7 @@ static k2r_status table_for(task *t, zonal *z, plane p, const zone_table **out) 
 }
 
 static double zone_result(const zone *found, statistic what) {
-    if (!found)
-        return NAN;
-    const tally *s = &found->tally;
-    if (what == STAT_COUNT || !s->count)
-        return what == STAT_COUNT ? s->count : NAN;
-    return what == STAT_MIN    ? (double)s->min
-           : what == STAT_MAX  ? (double)s->max
-           : what == STAT_SUM  ? (double)s->sum
-           : what == STAT_MEAN ? tally_mean(s)
-                               : tally_stddev(s);
+    return found ? (double)statistic_of_tally(what, &found->tally) : NAN;
 }
 
 static k2r_status read_zonal(task *t, view *v, plane p, area a, cells out) {
@@ -72,20 +63,13 @@ static bounds zonal_bounds(task *t, view *v, plane p, area a) {
         return NODATA_BOUNDS;
     double most = (double)(v->raster.width * v->raster.height);
     interval all = view_interval(t, v->inputs[0], view_plane_for(v->inputs[0], p), raster_area(&v->raster));
-    if (what == STAT_COUNT)
-        all = (interval){0, most, SOME_VALID};
-    if (all.valid == NONE_VALID)
-        return NODATA_BOUNDS;
-    if (what == STAT_SUM)
-        all = (interval){MIN(all.lo, all.lo * most), MAX(all.hi, all.hi * most), SOME_VALID};
-    if (what == STAT_STDDEV)
-        all = (interval){0, isfinite(all.hi - all.lo) ? all.hi - all.lo : INFINITY, SOME_VALID};
-    all.valid = SOME_VALID;
-    return interval_to_bounds(K2R_FLOAT64, what >= STAT_SUM ? interval_widened(all) : all);
+    all = statistic_bounds(what, all, most);
+    all.valid |= NONE_VALID;
+    return interval_to_bounds(K2R_FLOAT64, all);
 }
 
 static void explain_zonal(const view *v, buffer *out) {
-    put_format(out, "zonal %s", statistic_names[((const zonal *)v)->what]);
+    put_format(out, "zonal %s", statistic_name(((const zonal *)v)->what).text);
 }
 
 static void destroy(view *v) {
@@ -102,6 +86,8 @@ k2r_status view_zonal(task *t, view *source, view *zones, statistic what, view *
     SCOPED_VIEW_LIST view_list cut = {0};
     raster shape;
     int culprit;
+    if (!statistic_is_stored(what))
+        return FAIL(t, K2R_INVALID, "there is no zonal %s", statistic_name(what).text);
     TRY(views_overlap(t, (view *[]){source, zones}, 2, &cut, &shape, &culprit));
     SCOPED_VIEW view *v = NULL;
     TRY(computed_view_new(t, &ZONAL, sizeof(zonal), cut.views, 2, &shape, &v));

@@ -1,3 +1,5 @@
 core_sources += files(
+  'accumulators.c',
+  'sample.c',
   'statistic.c',
 )

@@ -7,7 +7,7 @@ typedef struct {
     statistic what;
 } reduction;
 
-static operator_code fold_of(statistic what) {
+static operator_code fold_of(statistic_id what) {
     return what == STAT_MIN ? OP_NANMIN : what == STAT_MAX ? OP_NANMAX : OP_NANADD;
 }
 
@@ -23,7 +23,7 @@ static void add_deviations(const double *values, const double *counts, double *m
 }
 
 static k2r_status read_reduction(task *t, view *v, plane p, area a, cells out) {
-    statistic what = ((reduction *)v)->what;
+    statistic_id what = ((reduction *)v)->what.id;
     view *series = v->inputs[0];
     int64_t count = a.w * a.h;
     SCOPED_MEMORY double *values = calloc(4 * count, sizeof *values);
@@ -35,7 +35,7 @@ static k2r_status read_reduction(task *t, view *v, plane p, area a, cells out) {
     for (p.step = 0; p.step < series->raster.steps; p.step++) {
         TRY(task_check(t));
         TRY(view_read_physical(t, series, p, a, values));
-        for (int64_t i = 0; what >= STAT_MEAN && i < count; i++)
+        for (int64_t i = 0; fold_of(what) == OP_NANADD && i < count; i++)
             counts[i] += isnan(values[i]) ? 0 : 1;
         if (what == STAT_STDDEV)
             add_deviations(values, counts, means, results, count);
@@ -51,7 +51,7 @@ static k2r_status read_reduction(task *t, view *v, plane p, area a, cells out) {
 }
 
 static bounds reduction_bounds(task *t, view *v, plane p, area a) {
-    statistic what = ((reduction *)v)->what;
+    statistic_id what = ((reduction *)v)->what.id;
     view *series = v->inputs[0];
     interval folded = NODATA_INTERVAL, all = NODATA_INTERVAL, counts = {0, 0, ALL_VALID};
     for (p.step = 0; p.step < series->raster.steps; p.step++) {
@@ -61,7 +61,7 @@ static bounds reduction_bounds(task *t, view *v, plane p, area a) {
         counts.lo += next.valid == ALL_VALID;
         counts.hi += next.valid != NONE_VALID;
     }
-    if (what == STAT_COUNT || what <= STAT_SUM || folded.valid == NONE_VALID)
+    if ((what != STAT_MEAN && what != STAT_STDDEV) || folded.valid == NONE_VALID)
         return interval_to_bounds(K2R_FLOAT64, what == STAT_COUNT ? counts : folded);
     if (!(MAX(fabs(all.lo), fabs(all.hi)) < 1e150))
         return interval_to_bounds(K2R_FLOAT64, ANY_INTERVAL);
@@ -71,7 +71,7 @@ static bounds reduction_bounds(task *t, view *v, plane p, area a) {
 }
 
 static void explain_reduction(const view *v, buffer *out) {
-    put_format(out, "%s through time", statistic_names[((const reduction *)v)->what]);
+    put_format(out, "%s through time", statistic_name(((const reduction *)v)->what).text);
 }
 
 static const view_class REDUCTION = {read_reduction, reduction_bounds, explain_reduction,
@@ -80,7 +80,10 @@ static const view_class REDUCTION = {read_reduction, reduction_bounds, explain_r
 k2r_status view_reduce(task *t, view *series, statistic what, view **out) {
     raster shape = series->raster;
     if (!shape.is_series)
-        return FAIL(t, K2R_INVALID, "the %s through time needs a series, not a single raster", statistic_names[what]);
+        return FAIL(t, K2R_INVALID, "the %s through time needs a series, not a single raster",
+                    statistic_name(what).text);
+    if (!statistic_is_stored(what))
+        return FAIL(t, K2R_INVALID, "there is no %s through time", statistic_name(what).text);
     shape.is_series = false;
     shape.steps = 1;
     shape.times = NULL;
