@@ -2,6 +2,7 @@
 #pragma once
 
 #include "algebra/program.h"
+#include "temporal/select.h"
 
 enum { MOST_WEIGHT = 50000, MOST_VIEW_DEPTH = 256 };
 

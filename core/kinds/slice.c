@@ -197,66 +197,8 @@ k2r_status view_step(task *t, view *v, int64_t step, view **out) {
     return K2R_OK;
 }
 
-static int64_t steps_before(const raster *r, instant time) {
-    int64_t lo = 0, hi = r->steps;
-    while (lo < hi)
-        if (r->times[(lo + hi) / 2] < time)
-            lo = (lo + hi) / 2 + 1;
-        else
-            hi = (lo + hi) / 2;
-    return lo;
-}
-
-/* The steps that an index or a date covers. There are none if `*last` < `*first`. */
-static k2r_status steps_covered(task *t, const raster *r, const char *text, int64_t *first, int64_t *last) {
-    instant start, end;
-    if (parse_integer(text, first)) {
-        *last = *first;
-    } else if (!parse_period(text, &start, &end)) {
-        return FAIL(t, K2R_INVALID,
-                    "a step is an index from 0 or a date such as 2020-01-31 or 2020-01-31T0600, not '%s'", text);
-    } else if (!r->times) {
-        return FAIL(t, K2R_NOT_FOUND, "the series has no times, so its steps go by index, not '%s'", text);
-    } else {
-        *first = steps_before(r, start);
-        *last = steps_before(r, end + 1) - 1;
-    }
-    return K2R_OK;
-}
-
-static k2r_status no_such_step(task *t, const raster *r, const char *text) {
-    if (!r->times)
-        return FAIL(t, K2R_NOT_FOUND, "no step matches '%s'; the steps are 0 to %lld", text, (long long)r->steps - 1);
-    return FAIL(t, K2R_NOT_FOUND, "no step matches '%s'; the steps are 0 to %lld, from %s to %s", text,
-                (long long)r->steps - 1, format_instant(r->times[0]).text, format_instant(r->times[r->steps - 1]).text);
-}
-
-k2r_status view_time(task *t, view *v, const char *text, view **out) {
-    const raster *r = &v->raster;
-    if (!r->is_series)
-        return FAIL(t, K2R_NOT_FOUND, "there is no step '%s': the raster is not a series", text);
-    int64_t first = 0, last = r->steps - 1, unused;
-    const char *dots = strstr(text, "..");
-    if (!dots) {
-        TRY(steps_covered(t, r, text, &first, &last));
-        if (first < last)
-            return FAIL(t, K2R_INVALID, "'%s' matches %lld steps; give a time of day, or %s..%s for them all", text,
-                        (long long)(last - first + 1), text, text);
-        return first == last && first >= 0 && first < r->steps ? view_step(t, v, first, out) : no_such_step(t, r, text);
-    }
-    SCOPED_MEMORY char *start = strndup(text, dots - text);
-    if (!start)
-        return FAIL_MEMORY(t);
-    if (*start)
-        TRY(steps_covered(t, r, start, &first, &unused));
-    if (dots[2])
-        TRY(steps_covered(t, r, dots + 2, &unused, &last));
-    if (*start && dots[2] && first > last + (r->times && !parse_integer(start, &unused)))
-        return FAIL(t, K2R_INVALID, "the interval %s ends before it starts", text);
-    first = MAX(first, 0), last = MIN(last, r->steps - 1);
-    if (first > last)
-        return no_such_step(t, r, text);
+k2r_status view_steps(task *t, view *v, int64_t first, int64_t count, view **out) {
     TRY(slice_from(t, v, 0, 0, (plane){first, 0}, out));
-    (*out)->raster.steps = last - first + 1;
+    (*out)->raster.steps = count;
     return K2R_OK;
 }

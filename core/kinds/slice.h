@@ -16,7 +16,7 @@ k2r_status view_alias(task *t, view *v, uint64_t salt, view **out);
 /* A number from 1, or a name. */
 k2r_status view_band(task *t, view *v, const char *text, view **out);
 
-/* One step by index or date, or a series "FIRST..LAST". */
-k2r_status view_time(task *t, view *v, const char *text, view **out);
+/* Some steps, which stay a series. */
+k2r_status view_steps(task *t, view *v, int64_t first, int64_t count, view **out);
 /* One step, which is no longer a series. */
 k2r_status view_step(task *t, view *v, int64_t step, view **out);

@@ -1,4 +1,5 @@
 core_sources += files(
   'focal.c',
+  'samples.c',
   'terrain.c',
 )

@@ -4,6 +4,7 @@
 
 #include "geo/crs.h"
 #include "kinds/computed.h"
+#include "neighbours/samples.h"
 
 typedef struct {
     computed_view computed;
@@ -19,10 +20,15 @@ typedef struct {
     double right_east, right_north, down_east, down_north;
 } cell_steps;
 
+/* A hillshade is a picture, so its overview is lit at its own cell size. */
+static bool is_picture(const terrain *r) {
+    return r->what == TERRAIN_HILLSHADE;
+}
+
 static cell_steps steps_at(const terrain *r, area a, int64_t y) {
     const raster *grid = &r->computed.view.raster;
     const double *g = grid->transform;
-    double spacing = ldexp(1, a.level), east = spacing, north = spacing;
+    double spacing = is_picture(r) ? ldexp(1, a.level) : 1, east = spacing, north = spacing;
     if (!grid->has_transform)
         return (cell_steps){spacing, 0, 0, -spacing};
     if (r->crs.is_geographic) {
@@ -53,27 +59,33 @@ static double measure(const terrain *r, double east, double north) {
     return isnan(light) ? NAN : floor(1.5 + 254 * CLAMP(light, 0, 1));
 }
 
-static k2r_status read_terrain(task *t, view *v, plane p, area a, cells out) {
+static k2r_status measure_part(task *t, view *v, plane p, area a, cells out) {
     const terrain *r = (terrain *)v;
     SCOPED_MEMORY double *padded = NULL;
     SCOPED_MEMORY double *results = malloc(a.w * a.h * sizeof *results);
     if (!results)
         return FAIL_MEMORY(t);
-    TRY(view_read_padded(t, v->inputs[0], p, area_grown(a, 1), &padded));
+    area around = area_grown(is_picture(r) ? a : area_extent(a), 1);
+    int64_t pitch = INT64_C(1) << (a.level - around.level); /* from one result to the next, in cells of `around` */
+    TRY(view_read_padded(t, v->inputs[0], p, around, &padded));
     for (int64_t y = 0; y < a.h; y++) {
         cell_steps s = steps_at(r, a, y);
         double scale = 1 / (8 * (s.right_east * s.down_north - s.right_north * s.down_east));
-        const double *above = padded + y * (a.w + 2), *middle = above + a.w + 2, *below = middle + a.w + 2;
-        for (int64_t x = 0; x < a.w; x++) {
+        const double *above = padded + y * pitch * around.w, *middle = above + around.w, *below = middle + around.w;
+        for (int64_t i = 0, x = 0; i < a.w; i++, x += pitch) {
             double right = (above[x + 2] + 2 * middle[x + 2] + below[x + 2]) - (above[x] + 2 * middle[x] + below[x]);
             double down = (below[x] + 2 * below[x + 1] + below[x + 2]) - (above[x] + 2 * above[x + 1] + above[x + 2]);
             double east = (right * s.down_north - down * s.right_north) * scale,
                    north = (down * s.right_east - right * s.down_east) * scale;
-            results[y * a.w + x] = isnan(middle[x + 1]) ? NAN : measure(r, east, north);
+            results[y * a.w + i] = isnan(middle[x + 1]) ? NAN : measure(r, east, north);
         }
     }
     view_store_doubles(v, results, a, out);
     return K2R_OK;
+}
+
+static k2r_status read_terrain(task *t, view *v, plane p, area a, cells out) {
+    return is_picture((terrain *)v) ? measure_part(t, v, p, a, out) : read_round_samples(t, v, p, a, out, measure_part);
 }
 
 static bounds terrain_bounds(task *t, view *v, plane p, area a) {

@@ -11,6 +11,7 @@ typedef struct {
     catalog catalog;
     time_t started;
     void (*on_log)(const char *line); /* optional */
+    bool without_overviews;           /* every .tif is as base.tif is; set before the first lookup */
 
     pthread_mutex_t lock;
     char *log[LOG_LINES];

@@ -24,6 +24,8 @@ bool has_format_suffix(const char *name) {
 static k2r_status content_node(task *t, const path_node *directory, const char *name, content_maker make,
                                path_node **out) {
     content *c;
+    if (make == geotiff_content && directory->tree->without_overviews)
+        make = base_geotiff_content;
     TRY(make(t, directory->view, &c));
     TRY(table_node(t, directory, name, &c, out));
     (*out)->is_view = make == geotiff_content || make == base_geotiff_content || make == npy_content;

@@ -1,3 +1,4 @@
 core_sources += files(
   'reduce.c',
+  'select.c',
 )

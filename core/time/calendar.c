@@ -55,6 +55,11 @@ static instant date_of(calendar c, int64_t number) {
     return instant_of(year, month, (int)(number - day_number(c, year, month, 1)) + 1, 0);
 }
 
+int64_t calendar_elapsed(calendar c, instant time) {
+    civil_time at = instant_parts(time);
+    return day_number(c, at.year, at.month, at.day) * MILLISECONDS_A_DAY + at.milliseconds;
+}
+
 instant calendar_add(calendar c, instant time, int64_t milliseconds) {
     civil_time start = instant_parts(time);
     int64_t total = start.milliseconds + milliseconds, days = floor_div(total, MILLISECONDS_A_DAY);

@@ -17,6 +17,8 @@ typedef enum {
 calendar calendar_named(const char *name);
 const char *calendar_name(calendar c);
 bool calendar_has(calendar c, instant time);
+/* Milliseconds since year 0 began. */
+int64_t calendar_elapsed(calendar c, instant time);
 /* Moves a time that the calendar has. */
 instant calendar_add(calendar c, instant time, int64_t milliseconds);
 

@@ -5,6 +5,7 @@
 #include "kinds/slice.h"
 #include "kinds/store_view.h"
 #include "store/verify.h"
+#include "temporal/select.h"
 
 static void ignore_fault(void *context, const char *fault) {
     (void)context, (void)fault;

@@ -119,7 +119,13 @@ static k2r_status explain(invocation *call, const char *path) {
     SCOPED_TREE tree stores = NO_TREE;
     SCOPED_NODE path_node *found = NULL;
     SCOPED_BUFFER buffer text = {0};
-    TRY(resolve(call, &stores, path, &found));
+    TRY(open_tree(call, &stores));
+    TRY(tree_resolve(t, &stores, path, &found));
+    if (*t->warning) {
+        put_text(&text, "warning: ");
+        put_printable(&text, t->warning);
+        put_char(&text, '\n');
+    }
     if (found->view)
         describe_plan(found->view, &text);
     else
