@@ -1,4 +1,5 @@
 core_sources += files(
+  'attributes.c',
   'bytes.c',
   'cache.c',
   'cell.c',

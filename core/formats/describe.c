@@ -27,6 +27,25 @@ static void put_band_texts(json_object *o, const raster *r, const char *key, boo
     put_char(o->out, ']');
 }
 
+static void put_attributes(json_object *o, const char *key, blob list) {
+    if (!list.size)
+        return;
+    json_object members = json_begin(json_key(o, key), o->indent + 2);
+    FOR_EACH_ATTRIBUTE (a, list)
+        json_text(&members, a.name, a.text);
+    json_end(&members);
+}
+
+static void put_levels(json_object *o, const raster *r) {
+    put_attributes(o, "level_axis", r->level_axis);
+    if (!r->level_axis.size)
+        return;
+    put_char(json_key(o, "levels"), '[');
+    for (int64_t i = 0; i < r->bands; i++)
+        put_format(o->out, "%s%s", i ? ", " : "", format_double(r->band[i].level).text);
+    put_char(o->out, ']');
+}
+
 void describe_view(const view *v, const char *name, json_object *o) {
     const raster *r = &v->raster;
     json_text(o, "name", name);
@@ -52,6 +71,10 @@ void describe_view(const view *v, const char *name, json_object *o) {
             json_text(o, "last_time", format_instant(r->times[r->steps - 1]).text);
         json_text(o, "calendar", *r->calendar ? r->calendar : "standard");
     }
+    put_levels(o, r);
+    put_attributes(o, "class_names", r->class_names);
+    put_attributes(o, "attributes", r->quantity);
+    put_attributes(o, "provenance", r->provenance);
     if (v->is_narrowed)
         put_format(json_key(o, "origin"), "[%lld, %lld, %lld]", (long long)v->origin[0], (long long)v->origin[1],
                    (long long)v->origin[2]);

@@ -24,7 +24,9 @@ void put_json_number(buffer *out, number_text number) {
 }
 
 buffer *json_key(json_object *o, const char *key) {
-    put_format(o->out, "%s\n%*s\"%s\": ", o->members++ ? "," : "", o->indent + 2, "", key);
+    put_format(o->out, "%s\n%*s", o->members++ ? "," : "", o->indent + 2, "");
+    put_json_text(o->out, key);
+    put_text(o->out, ": ");
     return o->out;
 }
 

@@ -69,24 +69,47 @@ void tags_for_cells(const raster *r, tag_list *list) {
     tag_add_text(list, TIFFTAG_GDAL_NODATA, nodata.text, strlen(nodata.text));
 }
 
-/* GDAL escapes an item's value twice. */
+/* GDAL escapes an item's value twice, and its name once. */
+static void put_escaped(buffer *xml, const char *text, const char *ampersand) {
+    for (int length; *text; text += MAX(length, 1)) {
+        length = utf8_length(text);
+        if (strchr("&<>\"", *text))
+            put_format(xml, "%s%s;", ampersand,
+                       *text == '&'   ? "amp"
+                       : *text == '<' ? "lt"
+                       : *text == '>' ? "gt"
+                                      : "quot");
+        else if (!length || ((uint8_t)*text < ' ' && *text != '\n' && *text != '\t'))
+            put_text(xml, "\xef\xbf\xbd");
+        else
+            put_bytes(xml, text, length);
+    }
+}
+
+enum { WHOLE_DATASET = -1 };
+
 static void put_item(buffer *xml, int64_t sample, const char *name, const char *role, const char *value) {
     if (!*value)
         return;
-    put_format(xml, "<Item name=\"%s\" sample=\"%lld\"", name, (long long)sample);
+    put_text(xml, "<Item name=\"");
+    put_escaped(xml, name, "&");
+    put_char(xml, '"');
+    if (sample != WHOLE_DATASET)
+        put_format(xml, " sample=\"%lld\"", (long long)sample);
     if (role)
         put_format(xml, " role=\"%s\"", role);
     put_char(xml, '>');
-    for (int length; *value; value += MAX(length, 1)) {
-        length = utf8_length(value);
-        if (strchr("&<>\"", *value))
-            put_format(xml, "&amp;%s;", *value == '&' ? "amp" : *value == '<' ? "lt" : *value == '>' ? "gt" : "quot");
-        else if (!length || ((uint8_t)*value < ' ' && *value != '\n' && *value != '\t'))
-            put_text(xml, "\xef\xbf\xbd");
-        else
-            put_bytes(xml, value, length);
-    }
+    put_escaped(xml, value, "&amp;");
     put_text(xml, "</Item>\n");
+}
+
+static void put_dataset_items(buffer *xml, const char *prefix, blob list) {
+    FOR_EACH_ATTRIBUTE (a, list) {
+        SCOPED_BUFFER buffer name = {0};
+        put_format(&name, "%s%s", prefix, a.name);
+        xml->failed |= name.failed;
+        put_item(xml, WHOLE_DATASET, buffer_text(&name), NULL, a.text);
+    }
 }
 
 /* All four or none, in stored units. */
@@ -117,6 +140,8 @@ static void put_band_items(const raster *r, plane p, int64_t sample, buffer *xml
     xml->failed |= name.failed;
     put_item(xml, sample, "DESCRIPTION", "description", buffer_text(&name));
     put_item(xml, sample, "UNITTYPE", "unittype", band->units);
+    if (r->level_axis.size)
+        put_item(xml, sample, "LEVEL", NULL, format_double(band->level).text);
     if (r->steps == 1 && r->bands > 1 && !is_rgb(r))
         put_item(xml, sample, "COLORINTERP", "colorinterp", colour_names[band->colour]);
     if (band->scale == 1 && band->offset == 0)
@@ -131,6 +156,12 @@ static void add_metadata(task *t, view *v, tag_list *list) {
     SCOPED_BUFFER buffer xml = {0};
     put_text(&xml, "<GDALMetadata>\n");
     size_t empty = xml.size;
+    put_dataset_items(&xml, "", r->quantity);
+    put_dataset_items(&xml, "SOURCE_", r->provenance);
+    put_dataset_items(&xml, "LEVEL_", r->level_axis);
+    put_dataset_items(&xml, "CLASS_", r->class_names);
+    if (r->times && *r->calendar && !same_text(r->calendar, "standard"))
+        put_item(&xml, WHOLE_DATASET, "CALENDAR", NULL, r->calendar);
     for (int64_t sample = 0; sample < raster_planes(r); sample++) {
         put_band_items(r, raster_plane(r, sample), sample, &xml);
         /* GDAL's own statistics have not always honoured masks, so there ours might contradict them. */

@@ -50,7 +50,7 @@ static k2r_status pair_planes(task *t, raster *shape, const raster *r) {
         return FAIL(t, K2R_INVALID, "%lld bands cannot be paired with %lld; pick one with @", (long long)shape->bands,
                     (long long)r->bands);
     if (r->bands > shape->bands)
-        shape->bands = r->bands, shape->band = r->band;
+        shape->bands = r->bands, shape->band = r->band, shape->level_axis = r->level_axis;
     if (!r->is_series)
         return K2R_OK;
     if (shape->is_series && !same_steps(r, shape))
@@ -105,11 +105,12 @@ k2r_status raster_make_computed(task *t, raster *r, band_info **bands) {
         return FAIL_MEMORY(t);
     for (int64_t i = 0; i < r->bands; i++) {
         (*bands)[i] = PLAIN_BAND;
+        (*bands)[i].level = r->band[i].level;
         if (r->bands > 1)
             (*bands)[i].name = r->band[i].name;
     }
     r->band = *bands;
-    r->palette = (blob){0};
+    r->palette = r->quantity = r->class_names = (blob){0};
     r->type = K2R_FLOAT64;
     raster_mark_gaps(r, NO_BOUNDS, false);
     return K2R_OK;

@@ -85,6 +85,12 @@ bool raster_mark_gaps(raster *r, bounds values, bool may_mask) {
     return true;
 }
 
+const char *raster_class_name(const raster *r, int64_t key) {
+    number_text value =
+        type_is_float(r->type) ? format_double(key_value(r->type, key)) : format_integer(key_integer(r->type, key));
+    return attribute_text(r->class_names, value.text);
+}
+
 void raster_to_ground(const raster *r, double column, double row, double *x, double *y) {
     const double *g = r->transform;
     *x = g[0] + column * g[1] + row * g[2];
@@ -150,6 +156,46 @@ static void read_times(cursor *c, instant *times, int64_t count) {
     }
 }
 
+/* What may follow the times. The numbers are part of the format, and a reader skips those it does not know. */
+enum { NOTE_QUANTITY = 1, NOTE_PROVENANCE, NOTE_LEVEL_AXIS, NOTE_LEVELS, NOTE_CLASS_NAMES };
+
+static void write_note(buffer *out, int kind, blob note) {
+    if (!note.size)
+        return;
+    put_varint(out, kind);
+    put_blob(out, note.data, note.size);
+}
+
+static void write_notes(buffer *out, const raster *r) {
+    SCOPED_BUFFER buffer levels = {0};
+    for (int64_t band = 0; r->level_axis.size && band < r->bands; band++)
+        put_double(&levels, r->band[band].level);
+    out->failed |= levels.failed;
+    write_note(out, NOTE_QUANTITY, r->quantity);
+    write_note(out, NOTE_PROVENANCE, r->provenance);
+    write_note(out, NOTE_LEVEL_AXIS, r->level_axis);
+    write_note(out, NOTE_LEVELS, (blob){levels.data, levels.size});
+    write_note(out, NOTE_CLASS_NAMES, r->class_names);
+}
+
+static void read_notes(cursor *c, raster *r, band_info *bands) {
+    r->quantity = r->provenance = r->level_axis = r->class_names = (blob){0};
+    while (cursor_left(c) && !c->failed) {
+        uint64_t kind = get_varint(c, UINT32_MAX);
+        cursor note = get_blob(c);
+        blob *list = kind == NOTE_QUANTITY      ? &r->quantity
+                     : kind == NOTE_PROVENANCE  ? &r->provenance
+                     : kind == NOTE_LEVEL_AXIS  ? &r->level_axis
+                     : kind == NOTE_CLASS_NAMES ? &r->class_names
+                                                : NULL;
+        if (list)
+            c->failed |= !attributes_are_whole(*list = cursor_rest(note));
+        for (int64_t band = 0; kind == NOTE_LEVELS && band < r->bands; band++)
+            note.failed |= !isfinite(bands[band].level = get_double(&note));
+        c->failed |= note.failed;
+    }
+}
+
 void raster_write(buffer *out, const raster *r) {
     const int64_t numbers[] = {r->width,
                                r->height,
@@ -176,6 +222,7 @@ void raster_write(buffer *out, const raster *r) {
     }
     if (r->times)
         write_times(out, r->times, r->steps);
+    write_notes(out, r);
 }
 
 static void read_bands(cursor *c, band_info *bands, int64_t count) {
@@ -213,13 +260,14 @@ k2r_status raster_read(task *t, blob bytes, uint64_t most_planes, owned_raster *
     c.failed |= r->palette.size % 4 || r->palette.size > (size_t)4 * MOST_COLOURS || (r->steps > 1 && !r->is_series);
     c.failed |= !type_is_float(r->type) && (r->fill < type_min_key(r->type) || r->fill > type_max_key(r->type));
     if (!c.failed && raster_check_limits(t, r) == K2R_OK && (uint64_t)raster_planes(r) <= most_planes) {
-        r->band = out->bands = malloc(r->bands * sizeof *out->bands);
+        r->band = out->bands = calloc(r->bands, sizeof *out->bands);
         r->times = out->times = flags & HAS_TIMES ? malloc(r->steps * sizeof *out->times) : NULL;
         if (!out->bands || (flags & HAS_TIMES && !out->times))
             return FAIL_MEMORY(t);
         read_bands(&c, out->bands, r->bands);
         if (out->times)
             read_times(&c, out->times, r->steps);
+        read_notes(&c, r, out->bands);
         if (!c.failed)
             return K2R_OK;
     }

@@ -1,6 +1,7 @@
 /* Everything about a raster but its cells. */
 #pragma once
 
+#include "base/attributes.h"
 #include "kernels/kernels.h"
 #include "time/instant.h"
 
@@ -14,6 +15,7 @@ typedef struct {
     const char *name, *units; /* "" for none */
     double scale, offset;
     band_colour colour;
+    double level; /* its place on the raster's level axis, if there is one */
 } band_info;
 
 static const band_info PLAIN_BAND = {"", "", 1, 0, SHOWN_PLAIN};
@@ -51,6 +53,12 @@ typedef struct {
     blob palette;         /* red, green, blue and alpha bytes for each value of the first band */
     const instant *times; /* ascending, one for each step; NULL if not known */
     const char *calendar; /* CF's name for it, or "" */
+
+    /* Lists of attributes, by CF's names. */
+    blob quantity;    /* what the values are: long_name, standard_name, cell_methods... */
+    blob provenance;  /* where they come from: title, institution, history, license... */
+    blob level_axis;  /* if the bands lie along one: its "name", then units, positive, long_name... */
+    blob class_names; /* each named by its stored value, in decimal */
 } raster;
 
 /* One band of one step. */
@@ -93,6 +101,9 @@ number_text raster_nodata_text(const raster *r);
 /* Chooses a way to mark invalid cells, given the bounds of the valid ones. May widen the type, in which case integer
  * keys keep their meaning; false if no integer type is wide enough. */
 bool raster_mark_gaps(raster *r, bounds values, bool may_mask);
+
+/* The name of the class with this key, or "". */
+const char *raster_class_name(const raster *r, int64_t key);
 
 /* Moves the origin to a cell. */
 void raster_shift_origin(raster *r, int64_t x, int64_t y);
