@@ -18,7 +18,7 @@ if get_option('fuzz')
   fuzzing = static_library('fuzzing', 'fuzz/fuzz.c', '../core/store/container.c', dependencies: core,
                            c_args: ['-DK2R_FUZZING', '-DGOLDEN_DIRECTORY="@0@"'.format(meson.current_source_dir() / 'golden')])
   executable('fuzz-seeds', 'fuzz/seeds.c', link_whole: fuzzing, dependencies: core)
-  foreach name : ['expression', 'layer', 'path', 'store', 'tile']
+  foreach name : ['expression', 'layer', 'path', 'store', 'tile', 'units']
     executable('fuzz-' + name, 'fuzz' / 'fuzz_' + name + '.c', link_whole: fuzzing, dependencies: core,
                link_args: '-fsanitize=fuzzer')
   endforeach

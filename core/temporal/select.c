@@ -3,6 +3,7 @@
 #include <stdio.h>
 
 #include "kinds/slice.h"
+#include "time/date.h"
 
 /* There are none if last < first. */
 typedef struct {

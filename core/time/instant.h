@@ -22,7 +22,3 @@ civil_time instant_parts(instant time);
 
 /* ISO 8601, with seconds. */
 number_text format_instant(instant time);
-
-/* Reads 2020-01, 2020-01-31, 2020-01-31T06, 2020-01-31T0600, 2020-01-31T06:00:00.5Z and so on, as the first and last
- * instant that the text covers. */
-bool parse_period(const char *text, instant *first, instant *last);

@@ -1,4 +1,6 @@
 core_sources += files(
   'calendar.c',
+  'date.c',
   'instant.c',
+  'units.c',
 )

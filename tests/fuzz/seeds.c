@@ -32,6 +32,13 @@ static const char *const EXPRESSIONS[] = {"if(int16>=1500 and not isnull(float32
                                           "zonalsum(float64,classes) div align(k2,int16)",
                                           "nanmean(log(float32),sqrt(int64),atan2(1,uint8))<=clamp(masked,.5,9)"};
 
+static const char *const UNITS[] = {"hours since 1-1-1 00:00:0.0",
+                                    "months since 1960-01-31T06:00Z",
+                                    "ns since 19700101 0600 -06:00",
+                                    "day as %Y%m%d.%f",
+                                    "YYYYMMDDHH",
+                                    "2020/1/31 6:30 UTC+1"};
+
 static void write_seed(const char *directory, const char *fuzzer, const void *bytes, size_t size) {
     static int number;
     char path[4096];
@@ -84,5 +91,12 @@ int main(int argc, char **argv) {
         write_seed(argv[1], "path", PATHS[i], strlen(PATHS[i]));
     for (size_t i = 0; i < COUNT_OF(EXPRESSIONS); i++)
         write_seed(argv[1], "expression", EXPRESSIONS[i], strlen(EXPRESSIONS[i]));
+    for (size_t i = 0; i < COUNT_OF(UNITS); i++) {
+        SCOPED_BUFFER buffer seed = {0};
+        put_fixed(&seed, i, 1);
+        put_double(&seed, i % 2 ? 20200131.5 : 59);
+        put_text(&seed, UNITS[i]);
+        write_seed(argv[1], "units", seed.data, seed.size);
+    }
     return 0;
 }

@@ -5,6 +5,8 @@
 
 #include "base/text.h"
 #include "import/times.h"
+#include "time/date.h"
+#include "time/units.h"
 #include "view/values.h"
 
 static int significant_digits(const char *text) {
@@ -76,6 +78,13 @@ static void cf_times_follow_their_calendar(void **state) {
                  {"seconds since 1970-01-01T00:00:00Z", "", -0.25, "1969-12-31T23:59:59.750"},
                  {"minutes since 2020-01-31 12:00:00 -06:00", "", 30, "2020-01-31T18:30:00"},
                  {"days since 2020-01-01", "", 0.041666668, "2020-01-01T01:00:00"},
+                 {"hours since 19700101T0600 UTC", "", 1, "1970-01-01T07:00:00"},
+                 {"seconds since 2019-01-01 00:00:00 0:00", "", 60, "2019-01-01T00:01:00"},
+                 {"day as %Y%m%d.%f", "", 20200229.25, "2020-02-29T06:00:00"},
+                 {"month as %Y%m.%f", "", 202002, "2020-02-01T00:00:00"},
+                 {"year as %Y.%f", "", 2020.0833, "2020-02-01T00:00:00"},
+                 {"YYYYDDD", "", 2020366, "2020-12-31T00:00:00"},
+                 {"yyyymmddhhmm", "", 202001310630, "2020-01-31T06:30:00"},
                  {"months since 1960-01-31", "", 13, "1961-02-28T00:00:00"}};
     for (size_t i = 0; i < COUNT_OF(cases); i++) {
         time_units units;
@@ -84,6 +93,37 @@ static void cf_times_follow_their_calendar(void **state) {
                     time_from_units(&units, cases[i].value, &time));
         assert_string_equal(format_instant(time).text, cases[i].time);
     }
+}
+
+static void each_use_of_dates_takes_its_own_forms(void **state) {
+    (void)state;
+    static const struct {
+        const char *text, *time, *uses; /* p for paths, l for lists and o for origins */
+    } cases[] = {{"2020-01-31T0630", "2020-01-31T06:30:00", "plo"},
+                 {"2020-01-31 06:30:15.25Z", "2020-01-31T06:30:15.250", "plo"},
+                 {"2020-02", "2020-02-01T00:00:00", "plo"},
+                 {"2020", "2020-01-01T00:00:00", "lo"},
+                 {"2020/1/31 6:30", "2020-01-31T06:30:00", "lo"},
+                 {"202001310630", "2020-01-31T06:30:00", "lo"},
+                 {"2020-01-31_24:00:00", "2020-02-01T00:00:00", "lo"},
+                 {"2020-01-31T00:30+0100", "2020-01-30T23:30:00", "lo"},
+                 {"2020-01-31 06.5", "2020-01-31T06:30:00", "o"},
+                 {"1-1-1", "0001-01-01T00:00:00", "o"},
+                 {"2021-02-29", "2021-02-29T00:00:00", "p"},
+                 {"31-01-2020", "", ""},
+                 {"2020-13", "", ""},
+                 {"2020-01-31T063", "", ""},
+                 {"2020-01-31T06:61", "", ""},
+                 {"2020-01-31 noon", "", ""}};
+    for (size_t i = 0; i < COUNT_OF(cases); i++)
+        for (const char *use = "plo"; *use; use++) {
+            instant time, last;
+            bool known = *use == 'p'   ? parse_period(cases[i].text, &time, &last)
+                         : *use == 'l' ? parse_time(cases[i].text, CALENDAR_STANDARD, &time)
+                                       : parse_origin(cases[i].text, CALENDAR_STANDARD, &time);
+            assert_string_equal(known ? format_instant(time).text : "",
+                                strchr(cases[i].uses, *use) ? cases[i].time : "");
+        }
 }
 
 static void dates_are_found_in_names(void **state) {
@@ -114,9 +154,11 @@ static void control_characters_do_not_reach_a_terminal(void **state) {
 }
 
 int main(void) {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(numbers_read_back_and_are_shortest), cmocka_unit_test(a_printed_value_finds_its_own_cell),
-        cmocka_unit_test(cf_times_follow_their_calendar), cmocka_unit_test(dates_are_found_in_names),
-        cmocka_unit_test(control_characters_do_not_reach_a_terminal)};
+    const struct CMUnitTest tests[] = {cmocka_unit_test(numbers_read_back_and_are_shortest),
+                                       cmocka_unit_test(a_printed_value_finds_its_own_cell),
+                                       cmocka_unit_test(cf_times_follow_their_calendar),
+                                       cmocka_unit_test(each_use_of_dates_takes_its_own_forms),
+                                       cmocka_unit_test(dates_are_found_in_names),
+                                       cmocka_unit_test(control_characters_do_not_reach_a_terminal)};
     return cmocka_run_group_tests(tests, support_begin, support_end);
 }

@@ -3,6 +3,7 @@
 #include <fcntl.h>
 
 #include "base/file.h"
+#include "time/date.h"
 
 /* Y, M, D, J (day of the year), h, m and s are digits, and ? is a separator or none. The fullest come first,
  * and those without a whole date could as well be serial numbers. */
@@ -11,10 +12,6 @@ static const struct {
     bool is_whole_date;
 } FORMS[] = {{"YYYY?MM?DD?hh?mm?ss", true}, {"YYYY?MM?DD?hh?mm", true}, {"YYYY?MM?DD?hh", true}, {"YYYY?MM?DD", true},
              {"YYYYJJJ?hh?mm", false},      {"YYYY?JJJ", false},        {"YYYY?MM", false},      {"YYYY", false}};
-
-static bool is_likely_year(long year) {
-    return year >= 1500 && year <= 2500;
-}
 
 static bool match_at(const char *text, const char *pattern, instant *time) {
     int fields[128] = {['M'] = !strchr(pattern, 'M'), ['D'] = !strchr(pattern, 'D'), ['J'] = !strchr(pattern, 'J')};
@@ -87,65 +84,9 @@ static char *trimmed(char *text) {
     return text;
 }
 
-static int count_digits(const char *text) {
-    return (int)strspn(text, "0123456789");
-}
-
-/* Writes the date that starts `*text` with dashes, and moves past it. Returns its number of fields, or 0. */
-static int take_date(const char **text, buffer *out) {
-    const char *at = *text;
-    int digits = count_digits(at), fields = 1;
-    if (digits != 4 && digits < 8)
-        return 0;
-    /* With no separator, only a likely year tells a date from any other number. */
-    if ((digits >= 8 || !at[4]) && !is_likely_year(strtol((char[]){at[0], at[1], at[2], at[3], 0}, NULL, 10)))
-        return 0;
-    put_bytes(out, at, 4);
-    if (digits >= 8) {
-        put_format(out, "-%.2s-%.2s", at + 4, at + 6);
-        *text += 8;
-        return 3;
-    }
-    for (at += 4; fields < 3 && *at && strchr("-/.", *at); at += digits, fields++) {
-        digits = count_digits(++at);
-        if (digits != 1 && digits != 2)
-            return 0;
-        put_format(out, "-%.*s", digits, at);
-    }
-    *text = at;
-    return fields;
-}
-
-/* Writes what follows a date, with colons in the time of day. False for 06.30 or 06 30, which CF would read as a
- * fraction of an hour and as a time zone. */
-static bool put_clock(const char *text, buffer *out) {
-    text += strspn(text, " Tt_");
-    int digits = count_digits(text);
-    const char *after = text + strspn(text, "0123456789:.");
-    if ((digits > 2 && digits != 4 && digits != 6) || (digits <= 2 && text[digits] == '.') ||
-        is_digit(after[strspn(after, " ")]))
-        return false;
-    put_char(out, ' ');
-    for (; digits > 2; digits -= 2, text += 2)
-        put_format(out, "%.2s:", text);
-    put_text(out, text);
-    return true;
-}
-
-/* ISO 8601 as people and spreadsheets write it: with slashes or dots, without zeros, with a time zone, or compact.
- * It is rewritten as the origin of CF time units. */
+/* With no calendar of its own, a list may have dates from any. */
 static bool parse_listed_time(const char *text, calendar c, instant *time) {
-    SCOPED_BUFFER buffer units = {0};
-    put_text(&units, "s since ");
-    int fields = take_date(&text, &units);
-    if (!fields || (*text && (fields < 3 || !put_clock(text, &units))) || units.failed)
-        return false;
-    time_units parsed;
-    /* With no calendar of its own, a list may have dates from any. */
-    bool known = parse_time_units(buffer_text(&units), c, &parsed) ||
-                 (c == CALENDAR_STANDARD && parse_time_units(buffer_text(&units), CALENDAR_360_DAY, &parsed));
-    *time = known ? parsed.origin : 0;
-    return known;
+    return parse_time(text, c, time) || (c == CALENDAR_STANDARD && parse_time(text, CALENDAR_360_DAY, time));
 }
 
 k2r_status times_from_list(task *t, const char *path, calendar c, buffer *times) {

@@ -3,7 +3,7 @@
 #include <strings.h>
 
 #include "import/gdal/module.h"
-#include "time/calendar.h"
+#include "time/units.h"
 
 enum { MOST_DIMENSIONS = 16 };
 
