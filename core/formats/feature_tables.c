@@ -2,14 +2,14 @@
 #include <stdio.h>
 
 #include "formats/features.h"
-#include "geo/ground_area.h"
+#include "vector/cover_area.h"
 #include "vector/feature_zones.h"
 #include "vector/join.h"
 
 typedef struct {
     feature_table features;
     cover_rule rule;
-    ground_areas areas; /* its raster is NULL unless cells are weighted by area */
+    ground areas; /* its raster is NULL unless cells are weighted by area */
     int64_t features_a_chunk;
 } zones_content;
 
@@ -46,7 +46,7 @@ static k2r_status produce_zones(task *t, content *c, int64_t chunk, buffer *out)
 }
 
 static void destroy_zones(content *c) {
-    ground_areas_close(&((zones_content *)c)->areas);
+    ground_close(&((zones_content *)c)->areas);
     feature_table_destroy(c);
 }
 
@@ -57,7 +57,7 @@ k2r_status feature_zones_table(task *t, view *v, layer *l, cover_rule rule, bool
     zones_content *z = (zones_content *)c;
     z->rule = rule;
     if (by_area)
-        TRY(ground_areas_open(t, &v->raster, &z->areas));
+        TRY(ground_open_for_areas(t, &v->raster, &z->areas));
     /* Small enough to share a few large features among the cores, and to bound a chunk's rows. */
     z->features_a_chunk = MAX(1, MIN(l->feature_count / 1024, 1024 / raster_planes(&v->raster)));
     c->chunk_count = MAX(1, ceil_div(l->feature_count, z->features_a_chunk));

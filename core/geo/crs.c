@@ -11,9 +11,12 @@
     X(proj_context_create)                                                                                             \
     X(proj_context_destroy)                                                                                            \
     X(proj_context_set_enable_network)                                                                                 \
+    X(proj_coordoperation_get_method_info)                                                                             \
     X(proj_create)                                                                                                     \
     X(proj_create_crs_to_crs)                                                                                          \
     X(proj_crs_get_coordinate_system)                                                                                  \
+    X(proj_crs_get_coordoperation)                                                                                     \
+    X(proj_crs_get_geodetic_crs)                                                                                       \
     X(proj_crs_get_sub_crs)                                                                                            \
     X(proj_cs_get_axis_info)                                                                                           \
     X(proj_cs_get_type)                                                                                                \
@@ -58,7 +61,23 @@ static void free_object(PJ **object) {
 #define SCOPED_CONTEXT SCOPED(unlock_context)
 #define SCOPED_OBJECT SCOPED(free_object)
 
-/* Without its heights or its datum shift. */
+/* Why a CRS could not be read. */
+static k2r_status blame_proj(task *t, PJ_CONTEXT *context, const crs_info *crs) {
+    if (!proj_load())
+        return FAIL(t, K2R_SYSTEM, "the answer depends on the CRS %s, and PROJ (%s) did not load", crs_label(crs).text,
+                    PROJ_LIBRARY);
+    if (!context)
+        return FAIL_MEMORY(t);
+    SCOPED_OBJECT PJ *best_known = proj.proj_create(context, WGS84.text);
+    if (!best_known)
+        return FAIL(t, K2R_SYSTEM,
+                    "the answer depends on the CRS %s, and PROJ cannot open its database; install proj.db, or name its "
+                    "directory in PROJ_DATA",
+                    crs_label(crs).text);
+    return FAIL(t, K2R_INVALID, "the answer depends on the CRS %s, which this PROJ does not know", crs_label(crs).text);
+}
+
+/* Without its heights or its datum shift. NULL if it cannot be read. */
 static PJ *horizontal_crs(PJ_CONTEXT *context, const crs_info *crs) {
     PJ *object = context && crs_is_known(crs) ? proj.proj_create(context, crs->text) : NULL;
     while (object &&
@@ -70,19 +89,32 @@ static PJ *horizontal_crs(PJ_CONTEXT *context, const crs_info *crs) {
     return object;
 }
 
-bool crs_same(const crs_info *a, const crs_info *b) {
-    if (same_text(a->text, b->text))
-        return true;
-    if (!crs_is_known(a) || !crs_is_known(b))
-        return false;
-    if (a->keys.size && same_blob(a->keys, b->keys) && same_blob(a->doubles, b->doubles) &&
-        same_blob(a->ascii, b->ascii))
-        return true;
+const crs_info *crs_in_effect(task *t, const crs_info *crs) {
+    if (crs_is_known(crs) || !crs->is_in_degrees)
+        return crs;
+    if (!*t->warning)
+        snprintf(t->warning, sizeof t->warning,
+                 "the raster has no CRS, and its coordinates were taken for WGS 84 longitudes and latitudes; import it "
+                 "with --crs to say what they are");
+    return &WGS84;
+}
+
+k2r_status crs_compare(task *t, const crs_info *a, const crs_info *b, bool *same) {
+    *same = same_text(a->text, b->text) || (a->keys.size && same_blob(a->keys, b->keys) &&
+                                            same_blob(a->doubles, b->doubles) && same_blob(a->ascii, b->ascii));
+    if (*same)
+        return K2R_OK;
+    a = crs_in_effect(t, a), b = crs_in_effect(t, b);
+    *same = same_text(a->text, b->text);
+    if (*same || !crs_is_known(a) || !crs_is_known(b))
+        return K2R_OK;
     SCOPED_CONTEXT PJ_CONTEXT *context = lock_context();
     SCOPED_OBJECT PJ *first = horizontal_crs(context, a);
     SCOPED_OBJECT PJ *second = horizontal_crs(context, b);
-    return first && second &&
-           proj.proj_is_equivalent_to_with_ctx(context, first, second, PJ_COMP_EQUIVALENT_EXCEPT_AXIS_ORDER_GEOGCRS);
+    if (!first || !second)
+        return blame_proj(t, context, first ? b : a);
+    *same = proj.proj_is_equivalent_to_with_ctx(context, first, second, PJ_COMP_EQUIVALENT_EXCEPT_AXIS_ORDER_GEOGCRS);
+    return K2R_OK;
 }
 
 number_text crs_label(const crs_info *crs) {
@@ -99,6 +131,8 @@ number_text crs_label(const crs_info *crs) {
 k2r_status crs_esri_wkt(task *t, const crs_info *crs, buffer *out) {
     SCOPED_CONTEXT PJ_CONTEXT *context = lock_context();
     SCOPED_OBJECT PJ *object = horizontal_crs(context, crs);
+    if (!object && crs_is_known(crs))
+        return blame_proj(t, context, crs);
     const char *wkt = object ? proj.proj_as_wkt(context, object, PJ_WKT1_ESRI, NULL) : NULL;
     if (!wkt)
         return FAIL(t, K2R_NOT_FOUND, "the raster has no CRS that a .prj file can hold");
@@ -106,68 +140,85 @@ k2r_status crs_esri_wkt(task *t, const crs_info *crs, buffer *out) {
     return buffer_status(t, out);
 }
 
-crs_measures crs_measure(const crs_info *crs) {
-    crs_measures m = {false, 1, 6378137, 0.0066943799901413165};
-    if (same_text(crs->text, WGS84.text))
-        return (crs_measures){true, M_PI / 180, m.radius, m.eccentricity_2};
-    if (!crs_is_known(crs))
-        return m;
+static k2r_status put_unprojected(task *t, const crs_info *crs, buffer *text) {
+    SCOPED_CONTEXT PJ_CONTEXT *context = lock_context();
+    SCOPED_OBJECT PJ *object = horizontal_crs(context, crs);
+    SCOPED_OBJECT PJ *base = object ? proj.proj_crs_get_geodetic_crs(context, object) : NULL;
+    const char *wkt = base ? proj.proj_as_wkt(context, base, PJ_WKT2_2019, NULL) : NULL;
+    if (!wkt)
+        return blame_proj(t, context, crs);
+    put_text(text, wkt);
+    return buffer_status(t, text);
+}
+
+static bool is_cylindrical(PJ_CONTEXT *context, const PJ *projected) {
+    SCOPED_OBJECT PJ *conversion = proj.proj_crs_get_coordoperation(context, projected);
+    const char *method = NULL;
+    if (conversion)
+        proj.proj_coordoperation_get_method_info(context, conversion, &method, NULL, NULL);
+    return method && (strstr(method, "Mercator") || strstr(method, "Cylindrical")) && !strstr(method, "Transverse") &&
+           !strstr(method, "Oblique");
+}
+
+k2r_status crs_measure(task *t, const crs_info *crs, crs_measures *m) {
+    crs = crs_in_effect(t, crs);
+    *m = same_text(crs->text, WGS84.text) ? WGS84_MEASURES : (crs_measures){CRS_NONE, .unit = 1};
+    if (m->kind == CRS_LONLAT || !crs_is_known(crs))
+        return K2R_OK;
     SCOPED_CONTEXT PJ_CONTEXT *context = lock_context();
     SCOPED_OBJECT PJ *object = horizontal_crs(context, crs);
     SCOPED_OBJECT PJ *axes = object ? proj.proj_crs_get_coordinate_system(context, object) : NULL;
-    SCOPED_OBJECT PJ *ellipsoid = object ? proj.proj_get_ellipsoid(context, object) : NULL;
-    if (axes) {
-        m.is_geographic = proj.proj_cs_get_type(context, axes) == PJ_CS_TYPE_ELLIPSOIDAL;
-        proj.proj_cs_get_axis_info(context, axes, 0, NULL, NULL, NULL, &m.unit, NULL, NULL, NULL);
-    }
+    if (!axes || !proj.proj_cs_get_axis_info(context, axes, 0, NULL, NULL, NULL, &m->unit, NULL, NULL, NULL))
+        return blame_proj(t, context, crs);
+    m->kind = CRS_LOCAL;
+    SCOPED_OBJECT PJ *ellipsoid = proj.proj_get_ellipsoid(context, object);
     double polar;
-    if (ellipsoid && proj.proj_ellipsoid_get_parameters(context, ellipsoid, &m.radius, &polar, NULL, NULL))
-        m.eccentricity_2 = 1 - polar * polar / (m.radius * m.radius);
-    return m;
+    if (!ellipsoid || !proj.proj_ellipsoid_get_parameters(context, ellipsoid, &m->radius, &polar, NULL, NULL))
+        return K2R_OK;
+    m->eccentricity_2 = 1 - polar * polar / (m->radius * m->radius);
+    m->kind = proj.proj_cs_get_type(context, axes) == PJ_CS_TYPE_ELLIPSOIDAL ? CRS_LONLAT : CRS_PROJECTED;
+    m->is_cylindrical = m->kind == CRS_PROJECTED && is_cylindrical(context, object);
+    if (m->kind == CRS_LONLAT) /* 360 or 400, without the rounding of the unit */
+        m->full_turn = round(2 * M_PI / m->unit * 1e6) / 1e6;
+    return K2R_OK;
 }
 
-double raster_full_turn(const raster *r) {
-    if (crs_is_known(&r->crs)) {
-        crs_measures m = crs_measure(&r->crs);
-        return !m.is_geographic ? 0 : fabs(m.unit * 180 / M_PI - 1) < 1e-9 ? 360 : 2 * M_PI / m.unit;
-    }
-    double west, north, east, south; /* at cell centres, as the edges of a global grid may pass the poles */
-    raster_to_ground(r, 0.5, 0.5, &west, &north);
-    raster_to_ground(r, (double)r->width - 0.5, (double)r->height - 0.5, &east, &south);
-    return r->has_transform && fabs(east - west) <= 361 && MAX(fabs(west), fabs(east)) <= 540 &&
-                   MAX(fabs(north), fabs(south)) <= 90.001
-               ? 360
-               : 0;
+/* GeoTIFF's first key is the kind of CRS, which spares most projected rasters the loading of PROJ. */
+static bool keys_say_projected(blob keys) {
+    static const uint16_t projected_model[] = {1024, 0, 1, 1};
+    return keys.size >= 16 && memcmp(keys.data + 8, projected_model, sizeof projected_model) == 0;
 }
 
-bool raster_cell_at(const raster *r, double full_turn, double x, double y, int64_t *column, int64_t *row) {
-    static const int turns[] = {0, 1, -1};
-    for (int i = 0; i < (full_turn ? 3 : 1); i++) {
-        double across, down;
-        if (!raster_to_cell(r, x + turns[i] * full_turn, y, &across, &down))
-            return false;
-        /* A point that is on an edge but for rounding belongs to the cell that starts there. */
-        across = floor(across + 1e-9), down = floor(down + 1e-9);
-        if (across < 0 || across >= (double)r->width || down < 0 || down >= (double)r->height)
-            continue;
-        *column = (int64_t)across, *row = (int64_t)down;
-        return true;
-    }
-    return false;
+k2r_status crs_full_turn(task *t, const crs_info *crs, double *full_turn) {
+    crs_measures m = {0};
+    if (!keys_say_projected(crs->keys))
+        TRY(crs_measure(t, crs, &m));
+    *full_turn = m.full_turn;
+    return K2R_OK;
 }
 
 /* A PROJ object serves one thread at a time, so a transformer lends out as many as are wanted. */
 typedef struct projection {
     PJ_CONTEXT *context;
     PJ *operation;
+    uint64_t route; /* a hash of its two CRSs */
     struct projection *next;
 } projection;
 
+typedef struct {
+    pthread_mutex_t lock;
+    projection *first;
+} projection_list;
+
 struct transformer {
     char *from, *to;
-    pthread_mutex_t lock;
-    projection *idle;
+    uint64_t route;
+    projection_list idle;
 };
+
+/* Making one takes milliseconds, so the latest outlive their transformers. */
+enum { MOST_SPARE_PROJECTIONS = 16 };
+static projection_list spare = {PTHREAD_MUTEX_INITIALIZER, NULL};
 
 static void free_projections(projection **list) {
     while (*list) {
@@ -180,51 +231,81 @@ static void free_projections(projection **list) {
     }
 }
 
+static projection *take_projection(projection_list *list, uint64_t route) {
+    pthread_mutex_lock(&list->lock);
+    projection **link = &list->first;
+    while (*link && (*link)->route != route)
+        link = &(*link)->next;
+    projection *found = *link;
+    if (found)
+        *link = take(&found->next);
+    pthread_mutex_unlock(&list->lock);
+    return found;
+}
+
+/* Frees those past the first `most`. */
+static void give_projection(projection_list *list, projection *p, int most) {
+    pthread_mutex_lock(&list->lock);
+    p->next = list->first;
+    list->first = p;
+    for (int count = 1; count < most && p->next; count++)
+        p = p->next;
+    SCOPED(free_projections) projection *surplus = take(&p->next);
+    pthread_mutex_unlock(&list->lock);
+}
+
 static k2r_status borrow_projection(task *t, transformer *tr, projection **out) {
-    pthread_mutex_lock(&tr->lock);
-    *out = tr->idle;
-    if (*out)
-        tr->idle = (*out)->next;
-    pthread_mutex_unlock(&tr->lock);
-    if (*out)
+    if ((*out = take_projection(&tr->idle, tr->route)) || (*out = take_projection(&spare, tr->route)))
         return K2R_OK;
     SCOPED(free_projections) projection *p = calloc(1, sizeof *p);
-    if (!proj_load())
-        return FAIL(t, K2R_SYSTEM, "changing CRS needs PROJ, and %s did not load", PROJ_LIBRARY);
     if (!p || !(p->context = new_context()))
-        return FAIL_MEMORY(t);
+        return blame_proj(t, NULL, &(crs_info){.text = tr->from});
     SCOPED_OBJECT PJ *by_authority = proj.proj_create_crs_to_crs(p->context, tr->from, tr->to, NULL);
     p->operation = by_authority ? proj.proj_normalize_for_visualization(p->context, by_authority) : NULL;
     if (!p->operation)
         return FAIL(t, K2R_INVALID, "PROJ knows no way from %s to %s", crs_label(&(crs_info){.text = tr->from}).text,
                     crs_label(&(crs_info){.text = tr->to}).text);
+    p->route = tr->route;
     *out = take(&p);
     return K2R_OK;
 }
 
-k2r_status transform_points(task *t, transformer *tr, double *xy, size_t count) {
+static k2r_status transform(task *t, transformer *tr, PJ_DIRECTION direction, double *xy, size_t count) {
     if (!tr)
         return K2R_OK;
     projection *p;
     TRY(borrow_projection(t, tr, &p));
     if (count)
-        proj.proj_trans_generic(p->operation, PJ_FWD, xy, 2 * sizeof *xy, count, xy + 1, 2 * sizeof *xy, count, NULL, 0,
-                                0, NULL, 0, 0);
-    pthread_mutex_lock(&tr->lock);
-    p->next = tr->idle;
-    tr->idle = p;
-    pthread_mutex_unlock(&tr->lock);
+        proj.proj_trans_generic(p->operation, direction, xy, 2 * sizeof *xy, count, xy + 1, 2 * sizeof *xy, count, NULL,
+                                0, 0, NULL, 0, 0);
+    give_projection(&tr->idle, p, MOST_THREADS);
     return K2R_OK;
+}
+
+k2r_status transform_points(task *t, transformer *tr, double *xy, size_t count) {
+    return transform(t, tr, PJ_FWD, xy, count);
+}
+
+k2r_status transform_points_back(task *t, transformer *tr, double *xy, size_t count) {
+    return transform(t, tr, PJ_INV, xy, count);
 }
 
 k2r_status transformer_new(task *t, const crs_info *from, const crs_info *to, transformer **out) {
     *out = NULL;
-    if (!crs_is_known(from) || !crs_is_known(to) || crs_same(from, to))
+    if (same_text(from->text, to->text))
+        return K2R_OK;
+    from = crs_in_effect(t, from), to = crs_in_effect(t, to);
+    bool same;
+    TRY(crs_compare(t, from, to, &same));
+    if (same || !crs_is_known(from) || !crs_is_known(to))
         return K2R_OK;
     SCOPED_TRANSFORMER transformer *tr = malloc(sizeof *tr);
     if (!tr)
         return FAIL_MEMORY(t);
-    *tr = (transformer){strdup(from->text), strdup(to->text), PTHREAD_MUTEX_INITIALIZER, NULL};
+    *tr = (transformer){strdup(from->text),
+                        strdup(to->text),
+                        hash_text(hash_text(0, from->text), to->text),
+                        {PTHREAD_MUTEX_INITIALIZER, NULL}};
     if (!tr->from || !tr->to)
         return FAIL_MEMORY(t);
     TRY(transform_points(t, tr, NULL, 0));
@@ -232,10 +313,19 @@ k2r_status transformer_new(task *t, const crs_info *from, const crs_info *to, tr
     return K2R_OK;
 }
 
+k2r_status transformer_to_globe(task *t, const crs_info *projected, crs_measures *globe, transformer **out) {
+    SCOPED_BUFFER buffer text = {0};
+    TRY(put_unprojected(t, projected, &text));
+    crs_info unprojected = {.text = buffer_text(&text)};
+    TRY(crs_measure(t, &unprojected, globe));
+    return transformer_new(t, projected, &unprojected, out);
+}
+
 void transformer_free(transformer **tr) {
     if (!*tr)
         return;
-    free_projections(&(*tr)->idle);
+    for (projection *p; (p = take_projection(&(*tr)->idle, (*tr)->route));)
+        give_projection(&spare, p, MOST_SPARE_PROJECTIONS);
     free((*tr)->from);
     free((*tr)->to);
     free(take(tr));

@@ -8,23 +8,42 @@ static const crs_info WGS84 = {.text = "EPSG:4326"};
 static inline bool crs_is_known(const crs_info *crs) {
     return *crs->text;
 }
-bool crs_same(const crs_info *a, const crs_info *b);
+/* WGS 84 for a store that has no CRS but is in degrees, with a warning in the task; or else `crs`. Every function
+ * below but crs_label and crs_esri_wkt applies this itself. */
+const crs_info *crs_in_effect(task *t, const crs_info *crs);
+
+k2r_status crs_compare(task *t, const crs_info *a, const crs_info *b, bool *same);
 /* Short enough for a message. */
 number_text crs_label(const crs_info *crs);
 k2r_status crs_esri_wkt(task *t, const crs_info *crs, buffer *out);
 
+typedef enum {
+    CRS_NONE,
+    CRS_LOCAL, /* lengths, at no known place */
+    CRS_PROJECTED,
+    CRS_LONLAT
+} crs_kind;
+
 typedef struct {
-    bool is_geographic;
+    crs_kind kind;
     double unit;                   /* radians or metres in one unit of the coordinates */
+    double full_turn;              /* how much a longitude grows once round the globe; 0 for the other kinds */
     double radius, eccentricity_2; /* of the ellipsoid */
+    bool is_cylindrical;           /* a projection such as Mercator, whose scale depends on y alone */
 } crs_measures;
 
-/* With no CRS, or one that PROJ cannot read: projected, in metres. */
-crs_measures crs_measure(const crs_info *crs);
+static const crs_measures WGS84_MEASURES = {CRS_LONLAT, M_PI / 180, 360, 6378137, 0.0066943799901413165, false};
 
-/* How much x grows once round the globe, or 0 if the grid is not longitude and latitude. A grid with no CRS counts if
- * its extent fits, as that is how NetCDF files usually come. */
-double raster_full_turn(const raster *r);
+/* Fails if it takes PROJ or its database, and they are missing. */
+k2r_status crs_measure(task *t, const crs_info *crs, crs_measures *m);
+/* That measure alone, which is often quicker. */
+k2r_status crs_full_turn(task *t, const crs_info *crs, double *full_turn);
+
+/* How far along x the map repeats, as longitudes and cylindrical projections do; or 0. */
+k2r_status crs_period(task *t, const crs_info *crs, const crs_measures *m, double *period);
+
+/* Whether a whole store's coordinates are plainly longitudes and latitudes. It decides crs_info.is_in_degrees. */
+bool raster_is_plainly_in_degrees(const raster *r);
 
 /* The cell at a point, with longitude wrapped by `full_turn`. False if it is outside. */
 bool raster_cell_at(const raster *r, double full_turn, double x, double y, int64_t *column, int64_t *row);
@@ -32,10 +51,13 @@ bool raster_cell_at(const raster *r, double full_turn, double x, double y, int64
 /* May be used by many threads at once. */
 typedef struct transformer transformer;
 
-/* Gives NULL, which transforms nothing, if the two are the same or either is unknown. */
+/* Gives NULL, which transforms nothing, if the two are the same or either has no CRS. */
 k2r_status transformer_new(task *t, const crs_info *from, const crs_info *to, transformer **out);
+/* From a projection to the longitudes and latitudes that it projects, with no change of datum. */
+k2r_status transformer_to_globe(task *t, const crs_info *projected, crs_measures *globe, transformer **out);
 void transformer_free(transformer **tr);
 #define SCOPED_TRANSFORMER SCOPED(transformer_free)
 
 /* `xy` holds pairs. A point that has no image becomes infinite. */
 k2r_status transform_points(task *t, transformer *tr, double *xy, size_t count);
+k2r_status transform_points_back(task *t, transformer *tr, double *xy, size_t count);

@@ -1,4 +1,5 @@
 core_sources += files(
   'crs.c',
-  'ground_area.c',
+  'ground.c',
+  'longitudes.c',
 )

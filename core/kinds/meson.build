@@ -6,6 +6,7 @@ core_sources += files(
   'mosaic.c',
   'overlap.c',
   'range.c',
+  'seam.c',
   'slice.c',
   'stack.c',
   'store_view.c',

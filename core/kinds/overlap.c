@@ -1,6 +1,7 @@
 #include "kinds/overlap.h"
 
 #include "geo/crs.h"
+#include "kinds/seam.h"
 #include "kinds/slice.h"
 
 void grid_describe(const raster *r, buffer *out) {
@@ -20,7 +21,9 @@ static k2r_status refuse_grids(task *t, const char *reason, const raster *a, con
 
 k2r_status grid_offset(task *t, const raster *a, const raster *b, int64_t *x, int64_t *y) {
     const double tolerance = 1e-3;
-    if (!crs_same(&a->crs, &b->crs))
+    bool same_crs;
+    TRY(crs_compare(t, &a->crs, &b->crs, &same_crs));
+    if (!same_crs)
         return refuse_grids(t, "differ in CRS", a, b);
     for (int corner = 0; corner < 3; corner++) {
         double across = corner == 1 ? (double)b->width : 0, down = corner == 2 ? (double)b->height : 0, east, north,
@@ -72,10 +75,14 @@ k2r_status views_overlap(task *t, view *const *views, int count, view_list *cut,
         return FAIL_MEMORY(t);
     *shape = *first;
     shape->is_series = false;
+    SCOPED_VIEW_LIST view_list placed = {0};
     area common = raster_area(first);
     for (int i = 0; i < count; i++) {
-        const raster *r = &views[i]->raster;
         *culprit = i;
+        view *turned;
+        TRY(view_on_longitudes(t, views[i], first, &turned));
+        TRY(view_list_add(t, &placed, turned));
+        const raster *r = &turned->raster;
         places[i] = raster_area(r);
         if (i)
             TRY(grid_offset(t, first, r, &places[i].x, &places[i].y));
@@ -91,9 +98,9 @@ k2r_status views_overlap(task *t, view *const *views, int count, view_list *cut,
     for (int i = 0; i < count; i++) {
         view *part;
         if (area_equals(common, places[i]))
-            part = view_retain(views[i]);
+            part = view_retain(placed.views[i]);
         else
-            TRY(view_window(t, views[i], area_moved(common, -places[i].x, -places[i].y), &part));
+            TRY(view_window(t, placed.views[i], area_moved(common, -places[i].x, -places[i].y), &part));
         TRY(view_list_add(t, cut, part));
     }
     return K2R_OK;

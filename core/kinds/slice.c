@@ -2,8 +2,6 @@
 
 #include <strings.h>
 
-#include "geo/crs.h"
-
 typedef struct {
     view view;
     int64_t x, y;
@@ -124,36 +122,6 @@ k2r_status parse_window(task *t, const char *text, area *window) {
     int64_t x = to_index(corners[0]), y = to_index(corners[1]);
     *window = (area){x, y, to_index(corners[2]) - x + 1, to_index(corners[3]) - y + 1, 0};
     return K2R_OK;
-}
-
-/* False if the geotransform cannot be inverted. */
-static bool cells_under_box(const raster *r, const long double box[4], double turn, area *window) {
-    const double snap = 1e-6;
-    double left = INFINITY, right = -INFINITY, top = INFINITY, bottom = -INFINITY;
-    for (int corner = 0; corner < 4; corner++) {
-        double column, row;
-        if (!raster_to_cell(r, (double)box[corner & 2] + turn, (double)box[corner % 2 * 2 + 1], &column, &row))
-            return false;
-        left = MIN(left, column), right = MAX(right, column), top = MIN(top, row), bottom = MAX(bottom, row);
-    }
-    int64_t x = to_index(floor(left + snap)), y = to_index(floor(top + snap));
-    *window = (area){x, y, MAX(1, to_index(ceil(right - snap)) - x), MAX(1, to_index(ceil(bottom - snap)) - y), 0};
-    return true;
-}
-
-k2r_status view_box(task *t, view *v, const char *text, view **out) {
-    const raster *r = &v->raster;
-    long double box[4];
-    area window, turned;
-    if (!parse_fields(text, 4, false, box) || !cells_under_box(r, box, 0, &window))
-        return FAIL(t, K2R_INVALID, "a box is WEST_SOUTH_EAST_NORTH in the raster's CRS, not '%s'", text);
-    if (box[0] > box[2] || box[1] > box[3])
-        return FAIL(t, K2R_INVALID, "the box %s has west past east, or south past north", text);
-    for (int way = -1; way <= 1 && area_is_empty(area_within(window, raster_area(r))); way += 2)
-        if (cells_under_box(r, box, way * raster_full_turn(r), &turned) &&
-            !area_is_empty(area_within(turned, raster_area(r))))
-            window = turned;
-    return view_window(t, v, window, out) ? FAIL_WITHIN(t, "the box %s", text) : K2R_OK;
 }
 
 /* An exact name wins over one in another letter case. */

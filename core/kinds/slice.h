@@ -7,8 +7,6 @@
 k2r_status view_window(task *t, view *v, area window, view **out);
 /* "X1_Y1_X2_Y2", with both ends included. */
 k2r_status parse_window(task *t, const char *text, area *window);
-/* "W_S_E_N": the whole cells that cover a box in the raster's CRS. */
-k2r_status view_box(task *t, view *v, const char *text, view **out);
 
 /* The whole view, with `salt` mixed into its identity. */
 k2r_status view_alias(task *t, view *v, uint64_t salt, view **out);

@@ -1,5 +1,7 @@
 #include "kinds/store_view.h"
 
+#include "geo/crs.h"
+
 typedef struct {
     view view;
     store *store;
@@ -139,6 +141,7 @@ k2r_status view_of_store(task *t, store **s, view **out) {
         return FAIL_MEMORY(t);
     v->store = take(s);
     v->view.raster = *store_raster(v->store);
+    v->view.raster.crs.is_in_degrees = raster_is_plainly_in_degrees(&v->view.raster);
     v->view.identity = v->store->container.identity;
     v->view.modified = v->store->container.status.st_mtime;
     *out = &v->view;

@@ -15,16 +15,20 @@ static k2r_status find_cell(task *t, const raster *r, cell_address kind, const c
     if (!parse_fields(text, 2, false, place) || (kind == BY_INDEX && text[strspn(text, "-0123456789_")]) ||
         (kind == BY_WGS84 && fabsl(place[1]) > 90))
         return FAIL(t, K2R_INVALID, "%s, not '%s'", forms[kind], text);
-    double xy[2] = {(double)place[0], (double)place[1]}, full_turn = kind == BY_INDEX ? 0 : raster_full_turn(r);
+    double xy[2] = {(double)place[0], (double)place[1]}, full_turn = 0;
     if (kind == BY_WGS84) {
-        if (!crs_is_known(&r->crs) && !full_turn)
+        if (!crs_is_known(crs_in_effect(t, &r->crs)))
             return FAIL(t, K2R_INVALID, "the raster has no CRS, so use point/ or cell/");
         SCOPED_TRANSFORMER transformer *to_raster = NULL;
         TRY(transformer_new(t, &WGS84, &r->crs, &to_raster));
         TRY(transform_points(t, to_raster, xy, 1));
     }
     raster by_index = raster_plain(r->width, r->height, r->type);
-    if (raster_cell_at(kind == BY_INDEX ? &by_index : r, full_turn, xy[0], xy[1], column, row))
+    if (raster_cell_at(kind == BY_INDEX ? &by_index : r, 0, xy[0], xy[1], column, row))
+        return K2R_OK;
+    if (kind != BY_INDEX)
+        TRY(crs_full_turn(t, &r->crs, &full_turn));
+    if (full_turn && raster_cell_at(r, full_turn, xy[0], xy[1], column, row))
         return K2R_OK;
     return FAIL(t, K2R_OUTSIDE, "%s lies outside the raster's %lld x %lld cells", text, (long long)r->width,
                 (long long)r->height);

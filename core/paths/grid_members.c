@@ -1,5 +1,6 @@
 /* The paths that select cells by place, band or value, or put them on another grid. */
 #include "kinds/range.h"
+#include "kinds/seam.h"
 #include "kinds/slice.h"
 #include "paths/members.h"
 

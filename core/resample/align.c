@@ -122,12 +122,8 @@ k2r_status view_align(task *t, view *source, view *model, view **out) {
     v->phase_x = model->phase_x;
     v->phase_y = model->phase_y;
     alignment *aligned = (alignment *)v;
-    aligned->full_turn = raster_full_turn(&source->raster);
-    /* Longitudes and latitudes with no CRS are taken as WGS 84 beside a raster that has one. */
-    const crs_info *from = !crs_is_known(&shape.crs) && raster_full_turn(&shape) ? &WGS84 : &shape.crs;
-    TRY(transformer_new(t, from,
-                        !crs_is_known(&source->raster.crs) && aligned->full_turn ? &WGS84 : &source->raster.crs,
-                        &aligned->to_source));
+    TRY(crs_full_turn(t, &source->raster.crs, &aligned->full_turn));
+    TRY(transformer_new(t, &shape.crs, &source->raster.crs, &aligned->to_source));
     *out = take(&v);
     return K2R_OK;
 }

@@ -281,6 +281,7 @@ k2r_status raster_copy(task *t, const raster *r, owned_raster *out) {
     TRY(buffer_status(t, &bytes));
     k2r_status status = raster_read(t, (blob){bytes.data, bytes.size}, UINT64_MAX, out);
     out->raster.fill_is_tentative = r->fill_is_tentative;
+    out->raster.crs.is_in_degrees = r->crs.is_in_degrees;
     return status == K2R_DAMAGED
                ? FAIL(t, K2R_INVALID, "its geotransform, scale, offset or times are not usable numbers")
                : status;

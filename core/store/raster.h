@@ -23,6 +23,7 @@ static const band_info PLAIN_BAND = {"", "", 1, 0, SHOWN_PLAIN};
 typedef struct {
     const char *text;          /* what PROJ reads: "EPSG:4326", WKT or a PROJ string; "" for none */
     blob keys, doubles, ascii; /* GeoTIFF's three geokey tags, which pass through unchanged */
+    bool is_in_degrees;        /* there is no CRS, but the whole store is plainly in degrees; decided as it opens */
 } crs_info;
 
 /* How an invalid cell shows in a file. The numbers are part of the format. */

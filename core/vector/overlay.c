@@ -190,17 +190,17 @@ static k2r_status warn_of_mismatch(task *t, const overlay *o) {
 
 k2r_status overlay_open(task *t, view *v, layer *l, overlay *o) {
     const raster *r = &v->raster;
-    *o = (overlay){view_retain(v), layer_retain(l), .full_turn = raster_full_turn(r)};
+    *o = (overlay){view_retain(v), layer_retain(l), .snap = 0};
+    TRY(crs_full_turn(t, &r->crs, &o->full_turn));
     double column, row;
     if (!raster_to_cell(r, 0, 0, &column, &row))
         return FAIL(t, K2R_INVALID, "the raster's geotransform cannot be inverted");
     o->snap = MIN(1e-6, 8 * DBL_EPSILON * (fabs(column) + fabs(row) + (double)(r->width + r->height)));
-    /* Longitudes and latitudes with no CRS meet a projected layer as WGS 84. */
-    bool is_projected = crs_is_known(&l->crs) && !crs_measure(&l->crs).is_geographic;
-    const crs_info *raster_crs = !crs_is_known(&r->crs) && o->full_turn && is_projected ? &WGS84 : &r->crs;
-    TRY(transformer_new(t, &l->crs, raster_crs, &o->to_raster));
-    o->layer_turn = !o->to_raster ? o->full_turn : is_projected ? 0 : 360;
-    TRY(find_reach(t, o, raster_crs, &l->crs));
+    TRY(transformer_new(t, &l->crs, &r->crs, &o->to_raster));
+    o->layer_turn = o->full_turn;
+    if (o->to_raster)
+        TRY(crs_full_turn(t, &l->crs, &o->layer_turn));
+    TRY(find_reach(t, o, &r->crs, &l->crs));
     return warn_of_mismatch(t, o);
 }
 

@@ -29,7 +29,9 @@ k2r_status parse_crs(task *t, const char *text, owned_crs *out) {
     SCOPED_BUFFER buffer wkt = {0};
     if (crs_esri_wkt(t, &out->crs, &wkt) != K2R_OK)
         return FAIL(t, K2R_INVALID, "PROJ does not know the CRS %s", out->crs.text);
-    bool geographic = crs_measure(&out->crs).is_geographic;
+    crs_measures measures;
+    TRY(crs_measure(t, &out->crs, &measures));
+    bool geographic = measures.kind == CRS_LONLAT;
     const uint16_t keys[][4] = {{1, 1, 0, 3},
                                 {GTModelTypeGeoKey, 0, 1, geographic ? ModelTypeGeographic : ModelTypeProjected},
                                 {GTRasterTypeGeoKey, 0, 1, RasterPixelIsArea},
