@@ -5,6 +5,12 @@
 
 enum { BUCKETS = 1 << 14, MOST_INODES = 40000, MOST_NODES = 256, NODE_KEPT_SECONDS = 10 };
 
+/* Inodes that have a node, the longest unused first. It holds MOST_NODES, and any that are open. */
+typedef struct {
+    TAILQ_HEAD(, inode) inodes;
+    int count;
+} node_queue;
+
 struct inode {
     inode *parent;
     LIST_ENTRY(inode) in_bucket;
@@ -13,7 +19,8 @@ struct inode {
     int opens;
     bool is_current; /* its name leads to it, so it is in a bucket and in `by_lookup` */
     inode_facts facts;
-    path_node *node; /* while there is one, it is in `by_use` */
+    path_node *node;
+    node_queue *queue; /* that it is in, while it has a node */
     double resolved_at, used_at;
     char name[];
 };
@@ -22,8 +29,11 @@ static struct {
     pthread_mutex_t lock;
     tree *tree;
     inode *root;
-    TAILQ_HEAD(, inode) by_lookup, by_use, replaced; /* oldest first */
-    int current_count, node_count;
+    TAILQ_HEAD(, inode) by_lookup, replaced; /* oldest first */
+    int current_count;
+    /* The kernel retries a stale open only once. So files that are looked up and not yet opened wait apart, where other
+     * clients' work cannot push their versions out. */
+    node_queue used, awaiting_open;
     LIST_HEAD(, inode) buckets[BUCKETS];
 } table;
 
@@ -31,7 +41,8 @@ inode *inodes_begin(tree *tr) {
     pthread_mutex_init(&table.lock, NULL);
     table.tree = tr;
     TAILQ_INIT(&table.by_lookup);
-    TAILQ_INIT(&table.by_use);
+    TAILQ_INIT(&table.used.inodes);
+    TAILQ_INIT(&table.awaiting_open.inodes);
     TAILQ_INIT(&table.replaced);
     table.root = calloc(1, sizeof(inode) + 1);
     if (table.root)
@@ -40,39 +51,61 @@ inode *inodes_begin(tree *tr) {
     return table.root;
 }
 
+uint64_t inode_number_of(const inode *directory, const char *name) {
+    if (same_text(name, "."))
+        return directory->facts.number;
+    if (same_text(name, ".."))
+        return (directory->parent ? directory->parent : directory)->facts.number;
+    return hash_text(directory->facts.number, name);
+}
+
 /* The static functions down to resolve() need the lock. */
 
-static void drop_node(inode *n) {
-    if (!n->node)
+static void leave_queue(inode *n) {
+    node_queue *q = take(&n->queue);
+    if (!q)
         return;
-    TAILQ_REMOVE(&table.by_use, n, by_use);
-    table.node_count--;
+    TAILQ_REMOVE(&q->inodes, n, by_use);
+    q->count--;
+}
+
+static void drop_node(inode *n) {
+    leave_queue(n);
     node_release(&n->node);
 }
 
-static void drop_nodes(int most, double used_before) {
-    for (inode *n = TAILQ_FIRST(&table.by_use), *next; n && (table.node_count > most || n->used_at < used_before);
-         n = next) {
+/* Returns whether any that it kept are closed. */
+static bool drop_nodes(node_queue *q, int most, double used_before) {
+    for (inode *n = TAILQ_FIRST(&q->inodes), *next; n; n = next) {
         next = TAILQ_NEXT(n, by_use);
-        if (!n->opens)
-            drop_node(n);
+        if (n->opens)
+            continue;
+        if (q->count <= most && n->used_at >= used_before)
+            return true;
+        drop_node(n);
     }
+    return false;
+}
+
+static void join_queue(inode *n, node_queue *q) {
+    leave_queue(n);
+    if (q->count >= MOST_NODES)
+        drop_nodes(q, MOST_NODES - 1, 0);
+    TAILQ_INSERT_TAIL(&q->inodes, n, by_use);
+    q->count++;
+    n->queue = q;
+    n->used_at = seconds_now();
 }
 
 /* A node that the inode already has stays if it is the same version, as it may hold work. */
-static path_node *use_node(inode *n, path_node *fresh) {
-    if (n->node && (!fresh || fresh->identity == n->node->identity)) {
-        TAILQ_REMOVE(&table.by_use, n, by_use);
-    } else {
-        drop_node(n);
-        drop_nodes(MOST_NODES - 1, 0);
+static void keep_node(inode *n, path_node *fresh, double as_of) {
+    if (!n->node || fresh->identity != n->node->identity) {
+        node_release(&n->node);
         n->node = node_retain(fresh);
         n->facts.modified = n->facts.is_directory ? fresh->modified : n->facts.modified;
-        table.node_count++;
     }
-    TAILQ_INSERT_TAIL(&table.by_use, n, by_use);
-    n->used_at = seconds_now();
-    return n->node;
+    n->resolved_at = as_of;
+    join_queue(n, n->facts.is_directory || n->opens ? &table.used : &table.awaiting_open);
 }
 
 static void retire(inode *n) {
@@ -93,7 +126,7 @@ static void destroy(inode *n) {
 }
 
 static inode *intern(inode *parent, const char *name, const path_node *found) {
-    uint64_t number = hash_text(parent->facts.number, name);
+    uint64_t number = inode_number_of(parent, name);
     bool is_directory = found->directory;
     inode *n;
     LIST_FOREACH(n, &table.buckets[number % BUCKETS], in_bucket)
@@ -110,12 +143,8 @@ static inode *intern(inode *parent, const char *name, const path_node *found) {
         n->parent = parent;
         n->identity = found->identity;
         n->is_current = true;
-        n->facts = (inode_facts){is_directory ? number : hash_mix(number, found->identity),
-                                 is_directory ? 0 : found->content->size,
-                                 found->modified,
-                                 is_directory,
-                                 is_directory || found->content->is_measured,
-                                 found->is_volatile};
+        n->facts = (inode_facts){number,       is_directory ? 0 : found->content->size,     found->modified,
+                                 is_directory, is_directory || found->content->is_measured, found->is_volatile};
         LIST_INSERT_HEAD(&table.buckets[number % BUCKETS], n, in_bucket);
         parent->children++;
         table.current_count++;
@@ -143,8 +172,10 @@ static k2r_status node_of(task *t, inode *n, path_node **out, double *as_of, boo
     pthread_mutex_lock(&table.lock);
     bool is_directory = n->facts.is_directory,
          serves = n->node && (!is_directory || seconds_now() - n->resolved_at < DIRECTORY_FRESH_SECONDS);
-    if (serves)
-        *out = node_retain(use_node(n, NULL));
+    if (serves) {
+        join_queue(n, n->queue);
+        *out = node_retain(n->node);
+    }
     *as_of = n->resolved_at;
     pthread_mutex_unlock(&table.lock);
     if (serves)
@@ -156,8 +187,8 @@ static k2r_status node_of(task *t, inode *n, path_node **out, double *as_of, boo
     if (*is_stale)
         return FAIL(t, K2R_NOT_FOUND, "it has changed");
     pthread_mutex_lock(&table.lock);
-    *out = node_retain(use_node(n, fresh));
-    n->resolved_at = *as_of;
+    keep_node(n, fresh, *as_of);
+    *out = node_retain(n->node);
     pthread_mutex_unlock(&table.lock);
     return K2R_OK;
 }
@@ -174,8 +205,7 @@ k2r_status inode_lookup(task *t, inode *parent, const char *name, inode **out) {
     pthread_mutex_lock(&table.lock);
     inode *n = *out = intern(parent, name, found);
     if (n) {
-        use_node(n, found);
-        n->resolved_at = as_of;
+        keep_node(n, found, as_of);
         n->lookups++;
     }
     pthread_mutex_unlock(&table.lock);
@@ -218,9 +248,8 @@ void inode_set_size(inode *n, uint64_t size) {
 int inode_count_open(inode *n, int change) {
     pthread_mutex_lock(&table.lock);
     int opens = n->opens += change;
-    n->used_at = seconds_now();
     if (n->node)
-        use_node(n, NULL);
+        join_queue(n, &table.used);
     pthread_mutex_unlock(&table.lock);
     return opens;
 }
@@ -234,10 +263,9 @@ void inode_put_path(const inode *n, buffer *out) {
 
 bool inodes_expire(void) {
     pthread_mutex_lock(&table.lock);
-    drop_nodes(MOST_NODES, seconds_now() - NODE_KEPT_SECONDS);
-    bool any_closed = false;
-    for (const inode *n = TAILQ_FIRST(&table.by_use); n && !any_closed; n = TAILQ_NEXT(n, by_use))
-        any_closed = !n->opens;
+    double used_before = seconds_now() - NODE_KEPT_SECONDS;
+    bool any_closed = drop_nodes(&table.used, MOST_NODES, used_before);
+    any_closed |= drop_nodes(&table.awaiting_open, MOST_NODES, used_before);
     pthread_mutex_unlock(&table.lock);
     return any_closed;
 }

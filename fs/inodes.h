@@ -24,6 +24,9 @@ typedef struct {
 inode *inodes_begin(tree *tr);
 void inodes_end(void);
 
+/* The st_ino of a name. It follows from the path alone, so that a listing can give it without opening anything. */
+uint64_t inode_number_of(const inode *directory, const char *name);
+
 /* Each success is one reference of the kernel's, which inode_forget gives back. */
 k2r_status inode_lookup(task *t, inode *parent, const char *name, inode **out);
 void inode_forget(inode *n, uint64_t count);

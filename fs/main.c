@@ -29,6 +29,7 @@ enum { EXIT_USAGE = 2 };
 typedef struct {
     char *directory, *mountpoint, *cache, *threads;
     int foreground, is_shared, follows_symlinks, wants_help, wants_version;
+    unsigned max_read;
 } options;
 
 static void options_free(options *o) {
@@ -70,7 +71,8 @@ static const struct fuse_opt OPTIONS[] = {
     OPTION("-f", foreground), OPTION("-h", wants_help), OPTION("--help", wants_help), OPTION("-V", wants_version),
     OPTION("--version", wants_version), OPTION("cache=%s", cache), OPTION("threads=%s", threads),
     OPTION("follow_symlinks", follows_symlinks), OPTION("allow_other", is_shared),
-    FUSE_OPT_KEY("allow_other", FUSE_OPT_KEY_KEEP),
+    FUSE_OPT_KEY("allow_other", FUSE_OPT_KEY_KEEP), OPTION("max_read=%u", max_read),
+    FUSE_OPT_KEY("max_read=", FUSE_OPT_KEY_KEEP),
     /* mount(8) and systemd pass these on, and they mean nothing here. */
     FUSE_OPT_KEY("rw", FUSE_OPT_KEY_DISCARD), FUSE_OPT_KEY("relatime", FUSE_OPT_KEY_DISCARD),
     FUSE_OPT_KEY("defaults", FUSE_OPT_KEY_DISCARD), FUSE_OPT_KEY("dev", FUSE_OPT_KEY_DISCARD),
@@ -203,7 +205,7 @@ static int mount_directory(const options *o, int threads, struct fuse_args *argu
     stores.catalog.only_public = o->is_shared;
     stores.on_log = log_to_terminal;
 
-    filesystem fs = {&stores, inodes_begin(&stores), t.threads, .session = NULL};
+    filesystem fs = {&stores, inodes_begin(&stores), t.threads, o->max_read, .session = NULL};
     if (!fs.root || !add_mount_options(arguments, directory))
         return complain(1, "out of memory");
     fs.session = fuse_session_new(arguments, &OPERATIONS, sizeof OPERATIONS, &fs);

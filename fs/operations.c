@@ -18,7 +18,8 @@ typedef struct {
 } request;
 
 /* The kernel reports every signal that reaches a waiting client, but GDAL does not retry after EINTR. So work stops
- * only for the signals that mean "stop", which are still pending while the client waits. */
+ * only for the signals that mean "stop", which are still pending while the client waits. A client whose
+ * signals cannot be seen, as from another PID namespace, gets its answer. */
 static bool wants_to_stop(pid_t client) {
     const uint64_t stopping =
         1 << (SIGHUP - 1) | 1 << (SIGINT - 1) | 1 << (SIGQUIT - 1) | 1 << (SIGKILL - 1) | 1 << (SIGTERM - 1);
@@ -28,7 +29,7 @@ static bool wants_to_stop(pid_t client) {
     ssize_t size = fd < 0 ? 0 : read(fd, text, sizeof text - 1);
     text[MAX(size, 0)] = 0;
     const char *own = strstr(text, "\nSigPnd:"), *shared = strstr(text, "\nShdPnd:");
-    return !own || !shared || (strtoull(own + 8, NULL, 16) | strtoull(shared + 8, NULL, 16)) & stopping;
+    return own && shared && (strtoull(own + 8, NULL, 16) | strtoull(shared + 8, NULL, 16)) & stopping;
 }
 
 static bool is_abandoned(void *context) {
@@ -247,13 +248,13 @@ static void open_directory(fuse_req_t req, fuse_ino_t id, struct fuse_file_info 
 /* An offset is a place in the listing, which does not change while it is open. */
 static void read_directory(fuse_req_t req, fuse_ino_t id, size_t size, off_t offset, struct fuse_file_info *file) {
     const listing *names = &handle_of(file)->names;
-    uint64_t parent_number = inode_read_facts(inode_at(req, id)).number;
     char reply[32768];
     size_t used = 0, at = (size_t)offset;
     size = MIN(size, sizeof reply);
     while (at < names->size && (!at || !names->data[at - 1])) {
         const char *name = buffer_text(names) + at + 1;
-        struct stat kind = {.st_ino = hash_text(parent_number, name), .st_mode = name[-1] == 'd' ? S_IFDIR : S_IFREG};
+        struct stat kind = {.st_ino = inode_number_of(inode_at(req, id), name),
+                            .st_mode = name[-1] == 'd' ? S_IFDIR : S_IFREG};
         at += strlen(name) + 2;
         size_t needed = fuse_add_direntry(req, reply + used, size - used, name, &kind, (off_t)at);
         if (needed > size - used)
@@ -275,7 +276,7 @@ static void describe_filesystem(fuse_req_t req, fuse_ino_t id) {
 }
 
 static void initialise(void *fs, struct fuse_conn_info *connection) {
-    (void)fs;
+    connection->max_read = ((filesystem *)fs)->max_read; /* libfuse wants it here as well as in the options */
     /* Read-ahead beyond this many requests waits in the kernel, where it would hold up other clients' reads. */
     connection->max_background = 256;
 }

@@ -9,7 +9,8 @@
 typedef struct {
     tree *tree;
     inode *root;
-    int threads; /* that one query may use */
+    int threads;       /* that one query may use */
+    unsigned max_read; /* the mount option, or 0 */
     struct fuse_session *session;
     atomic_bool is_stopping;
 } filesystem;

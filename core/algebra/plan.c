@@ -124,6 +124,8 @@ static k2r_status plan_tokens(term_table *table, const syntax *parsed, const nam
     }
     SCOPED_VIEW view *v = NULL;
     TRY(term_view(table, stack[0], true, &v));
+    if (v->weight > MOST_WEIGHT)
+        return FAIL(table->task, K2R_TOO_BIG, "the expression expands to more than %d operations", MOST_WEIGHT);
     TRY(task_check(table->task));
     *out = take(&v);
     return K2R_OK;

@@ -44,7 +44,7 @@ typedef struct {
 /* Whether the path may be written, for refusing before any work is done. */
 k2r_status new_file_check(task *t, const char *path, bool replace);
 k2r_status new_file_create(task *t, const char *path, bool replace, new_file *file);
-/* Makes the file durable, then gives it its name. */
+/* Makes the file durable, then gives it its name. One that replaces another removes GDAL's sidecars of that one. */
 k2r_status new_file_publish(task *t, new_file *file);
 /* Leaves nothing behind unless it was published. */
 void new_file_close(new_file *file);

@@ -82,11 +82,26 @@ static k2r_status give_name(task *t, new_file *file) {
     return rename(file->temporary, file->path) == 0 ? K2R_OK : FAIL_SYSTEM(t, "cannot create %s", file->path);
 }
 
+/* GDAL would lay the old file's overviews, mask and statistics over the new one. */
+static k2r_status remove_sidecars(task *t, const char *path) {
+    static const char *const suffixes[] = {".ovr", ".OVR", ".ovr.ovr", ".ovr.aux.xml",
+                                           ".msk", ".MSK", ".msk.ovr", ".aux.xml"};
+    for (size_t i = 0; i < COUNT_OF(suffixes); i++) {
+        char sidecar[PATH_MAX + 16];
+        snprintf(sidecar, sizeof sidecar, "%s%s", path, suffixes[i]);
+        if (unlink(sidecar) != 0 && errno != ENOENT && errno != ENAMETOOLONG)
+            return FAIL_SYSTEM(t, "wrote %s, but cannot remove the old %s", path, sidecar);
+    }
+    return K2R_OK;
+}
+
 k2r_status new_file_publish(task *t, new_file *file) {
     if (fsync(file->fd) != 0)
         return FAIL_SYSTEM(t, "cannot write %s", file->path);
     TRY(task_check(t));
     TRY(give_name(t, file));
+    if (file->replace)
+        TRY(remove_sidecars(t, file->path));
     char directory[PATH_MAX];
     directory_of(file->path, directory);
     SCOPED_DESCRIPTOR int parent = open(directory, O_RDONLY | O_DIRECTORY | O_CLOEXEC);

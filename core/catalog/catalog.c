@@ -94,9 +94,22 @@ k2r_status catalog_container(task *t, const catalog *c, const char *name, contai
     return container_open(t, take_descriptor(&fd), out) ? FAIL_WITHIN(t, "%s", file.text) : K2R_OK;
 }
 
+/* The rasters that one request has opened. Without them, .calc files that name each other twice would take
+ * exponential time. */
+typedef struct {
+    buffer names;
+    view_list views;
+} opened_rasters;
+
+static void opened_rasters_free(opened_rasters *opened) {
+    buffer_free(&opened->names);
+    view_list_free(&opened->views);
+}
+
 /* The chain of .calc files being expanded. */
 typedef struct expansion {
     const catalog *catalog;
+    opened_rasters *opened;
     const char *name;
     const struct expansion *outer;
     int depth;
@@ -121,15 +134,14 @@ static k2r_status open_calc(task *t, const expansion *outer, const char *name, i
         return FAIL(t, K2R_INVALID, "it is not a regular file");
     SCOPED_BUFFER buffer text = {0};
     TRY(read_text(t, fd, 2 * (size_t)MOST_EXPRESSION_BYTES + 2, &text));
-    TRY(expand(t, &(expansion){outer->catalog, name, outer, outer->depth + 1}, buffer_text(&text), out));
+    TRY(expand(t, &(expansion){outer->catalog, outer->opened, name, outer, outer->depth + 1}, buffer_text(&text), out));
     (*out)->modified = MAX((*out)->modified, status.st_mtime);
     (*out)->is_narrowed = false;
     memset((*out)->origin, 0, sizeof(*out)->origin);
     return K2R_OK;
 }
 
-static k2r_status resolve(task *t, void *context, const char *name, view **out) {
-    const expansion *chain = context;
+static k2r_status open_raster(task *t, const expansion *chain, const char *name, view **out) {
     file_name file;
     SCOPED_DESCRIPTOR int fd = -1;
     TRY(open_named(t, chain->catalog, name, ".k2r", &file, &fd));
@@ -144,12 +156,35 @@ static k2r_status resolve(task *t, void *context, const char *name, view **out) 
     return open_calc(t, chain, name, fd, out) ? FAIL_WITHIN(t, "%s", file.text) : K2R_OK;
 }
 
+static k2r_status resolve(task *t, void *context, const char *name, view **out) {
+    const expansion *chain = context;
+    opened_rasters *opened = chain->opened;
+    int index = 0;
+    FOR_EACH_NAME (known, &opened->names) {
+        if (same_text(known, name))
+            break;
+        index++;
+    }
+    if (index == opened->views.count) {
+        view *v;
+        TRY(open_raster(t, chain, name, &v));
+        index = opened->views.count;
+        TRY(view_list_add(t, &opened->views, v));
+        put_bytes(&opened->names, name, strlen(name) + 1);
+        TRY(buffer_status(t, &opened->names));
+    }
+    *out = view_retain(opened->views.views[index]);
+    return K2R_OK;
+}
+
 k2r_status catalog_raster(task *t, const catalog *c, const char *name, view **out) {
-    return resolve(t, &(expansion){.catalog = c}, name, out);
+    SCOPED(opened_rasters_free) opened_rasters opened = {0};
+    return open_raster(t, &(expansion){c, &opened}, name, out);
 }
 
 k2r_status catalog_expression(task *t, const catalog *c, const char *expression, view **out) {
-    return expand(t, &(expansion){.catalog = c}, expression, out);
+    SCOPED(opened_rasters_free) opened_rasters opened = {0};
+    return expand(t, &(expansion){c, &opened}, expression, out);
 }
 
 static int is_raster_file(const struct dirent *file) {

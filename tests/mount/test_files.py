@@ -1,0 +1,67 @@
+"""What the mount's files say of themselves, and the options and clients that it must put up with."""
+import os
+import subprocess
+import sys
+import tempfile
+
+import numpy as np
+import pytest
+
+from support import K2RFS, wait_until
+
+
+def test_a_listing_gives_each_files_own_number(work):
+    work.store("a", [[1.0, 2.0]])
+    with work.mounted() as m:
+        for directory in ("", "r", "r/a"):
+            numbers = {entry.name: entry.inode() for entry in os.scandir(m / directory)}
+            assert numbers == {name: os.stat(m / directory / name).st_ino for name in numbers}
+            assert len(set(numbers.values())) == len(numbers) > 1
+
+
+def test_max_read(work):
+    values = np.arange(90000, dtype="f4").reshape(300, 300)
+    work.store("a", values)
+    with work.mounted("max_read=8192") as m, open("/proc/self/mounts") as mounts:
+        assert "max_read=8192" in next(line for line in mounts if str(m.path) in line)
+        assert np.array_equal(np.load(m / "r/a.npy"), values)
+
+
+def test_a_file_that_awaits_its_open_keeps_its_version(work):
+    """Through /proc the kernel cannot look the name up again, so a stale version would be an error."""
+    work.store("a", [[1.0]])
+    work.store("other", np.zeros((1, 400)))
+    work.store("next", [[2.0]])
+    with work.mounted() as m:
+        place = os.open(m / "r/a.npy", os.O_PATH)
+        os.replace(work / "next.k2r", work / "a.k2r")
+        for column in range(300):
+            (m / f"r/other/cell/{column}_0").read_bytes()
+        assert np.load(f"/proc/self/fd/{place}").tolist() == [[1.0]]
+        os.close(place)
+
+
+SIGNALLED_CLIENT = """
+import ctypes, signal, sys
+signal.signal(signal.SIGALRM, lambda *_: None)
+signal.setitimer(signal.ITIMER_REAL, 0.005, 0.005)
+descriptor = ctypes.CDLL(None).open(sys.argv[1].encode(), 0)
+signal.setitimer(signal.ITIMER_REAL, 0)
+sys.exit(descriptor < 0)
+"""
+
+
+@pytest.mark.skipif(os.getuid() != 0, reason="only root can make a PID namespace")
+def test_a_client_in_another_pid_namespace_survives_a_harmless_signal(work):
+    work.store("a", np.random.default_rng(0).random((1500, 1500), "f4"))
+    with tempfile.TemporaryDirectory() as point:
+        # The leak checker cannot find its threads from inside a PID namespace.
+        quiet = {**os.environ, "ASAN_OPTIONS": "detect_leaks=0"}
+        daemon = subprocess.Popen(["unshare", "--pid", "--kill-child", K2RFS, "-f", work.path, point], env=quiet)
+        try:
+            wait_until(lambda: os.path.ismount(point), 120)
+            path = f"{point}/r/(sin(a)+cos(a*3)+exp(a)+aspect(a))/stats.json"
+            assert subprocess.run([sys.executable, "-c", SIGNALLED_CLIENT, path], timeout=300).returncode == 0
+        finally:
+            subprocess.run(["fusermount3", "-uz", point])
+            daemon.wait(120)
