@@ -17,6 +17,7 @@ static const char USAGE[] =
     "  -f                  stay in the foreground, and log to standard error rather than syslog\n"
     "  -o cache=SIZE       memory for compressed tiles and answers (default 256M)\n"
     "  -o threads=N        cores that one query may use (default: all)\n"
+    "  -o overviews=no     serve GeoTIFFs without overviews, which gdalwarp would take unasked\n"
     "  -o allow_other      let other users in; only stores that everyone can read are served\n"
     "  -o follow_symlinks  serve symbolic links that lead out of DIR\n"
     "  -h, --help          this text\n"
@@ -28,7 +29,7 @@ enum { EXIT_USAGE = 2 };
 
 typedef struct {
     char *directory, *mountpoint, *cache, *threads;
-    int foreground, is_shared, follows_symlinks, wants_help, wants_version;
+    int foreground, is_shared, follows_symlinks, without_overviews, wants_help, wants_version;
     unsigned max_read;
 } options;
 
@@ -72,7 +73,8 @@ static const struct fuse_opt OPTIONS[] = {
     OPTION("--version", wants_version), OPTION("cache=%s", cache), OPTION("threads=%s", threads),
     OPTION("follow_symlinks", follows_symlinks), OPTION("allow_other", is_shared),
     FUSE_OPT_KEY("allow_other", FUSE_OPT_KEY_KEEP), OPTION("max_read=%u", max_read),
-    FUSE_OPT_KEY("max_read=", FUSE_OPT_KEY_KEEP),
+    FUSE_OPT_KEY("max_read=", FUSE_OPT_KEY_KEEP), OPTION("overviews=no", without_overviews),
+    FUSE_OPT_KEY("overviews=yes", FUSE_OPT_KEY_DISCARD),
     /* mount(8) and systemd pass these on, and they mean nothing here. */
     FUSE_OPT_KEY("rw", FUSE_OPT_KEY_DISCARD), FUSE_OPT_KEY("relatime", FUSE_OPT_KEY_DISCARD),
     FUSE_OPT_KEY("defaults", FUSE_OPT_KEY_DISCARD), FUSE_OPT_KEY("dev", FUSE_OPT_KEY_DISCARD),
@@ -203,6 +205,7 @@ static int mount_directory(const options *o, int threads, struct fuse_args *argu
         snprintf(mountpoint, sizeof mountpoint, "%s", o->mountpoint);
     stores.catalog.stays_inside = !o->follows_symlinks;
     stores.catalog.only_public = o->is_shared;
+    stores.without_overviews = o->without_overviews;
     stores.on_log = log_to_terminal;
 
     filesystem fs = {&stores, inodes_begin(&stores), t.threads, o->max_read, .session = NULL};

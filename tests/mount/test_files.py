@@ -6,6 +6,7 @@ import tempfile
 
 import numpy as np
 import pytest
+from osgeo import gdal
 
 from support import K2RFS, wait_until
 
@@ -25,6 +26,16 @@ def test_max_read(work):
     with work.mounted("max_read=8192") as m, open("/proc/self/mounts") as mounts:
         assert "max_read=8192" in next(line for line in mounts if str(m.path) in line)
         assert np.array_equal(np.load(m / "r/a.npy"), values)
+
+
+@pytest.mark.parametrize("option, has_overviews", [("overviews=no", False), ("overviews=yes", True)])
+def test_overviews_can_be_left_out(work, option, has_overviews):
+    work.store("a", np.ones((1200, 1200), "u1"))
+    with work.mounted(option) as m:
+        for path in ("r/a.tif", "r/a/data.tif", "calc/a+1"):
+            dataset = gdal.Open(str(m / path))
+            assert (dataset.GetRasterBand(1).GetOverviewCount() > 0) == has_overviews
+            del dataset
 
 
 def test_a_file_that_awaits_its_open_keeps_its_version(work):

@@ -26,10 +26,11 @@ def test_the_outermost_expression_counts_towards_the_limit_on_operations(work):
     last = max(listed)
     assert listed == set(range(last + 1)) and "50000 operations" in work.refuses("cat", f"r/c{last + 1}/max")
     work.store("a", [[1.0]])
+    (work / "part.calc").write_text("sin(a)" + "*a+a" * 400)
     names = []
-    while not names or "sum" in work.run("ls", "r").stdout.decode().split():
+    while "50000 operations" not in work.run("ls", "r").stderr:
         names.append(f"p{len(names)}")
-        (work / f"{names[-1]}.calc").write_text("sin(a)" + "*a+a" * 400)
+        (work / f"{names[-1]}.calc").write_text("part")
         (work / "sum.calc").write_text("+".join(names))
     (work / "sum.calc").write_text("+".join(names[:-1]) + "*a+a" * 450)
     assert "50000 operations" in work.refuses("cat", "r/sum/info.json")
