@@ -216,6 +216,26 @@ k2r_status content_read(task *t, content *c, uint64_t offset, uint8_t *out, size
     return status;
 }
 
+typedef struct {
+    cache_item item;
+    alignas(8) uint8_t bytes[];
+} made_piece;
+
+k2r_status content_read_piece(task *t, content *c, content_piece p, uint64_t offset, size_t size, uint8_t *out) {
+    cache_key key = {c->cache_owner, p.start};
+    made_piece *found = (made_piece *)task_find(t, key);
+    SCOPED_MEMORY made_piece *made = found ? NULL : malloc(sizeof *made + p.size);
+    if (!found) {
+        if (!made)
+            return FAIL_MEMORY(t);
+        made->item = (cache_item){.key = key, .bytes = sizeof *made + p.size, .references = 1};
+        TRY(p.make(t, c, p.context, made->bytes));
+        found = size < p.size ? (made_piece *)task_keep(t, take(&made)) : made;
+    }
+    memcpy(out, found->bytes + (offset - p.start), size);
+    return K2R_OK;
+}
+
 void content_rest(content *c) {
     if (pthread_mutex_trylock(&c->lock) != 0)
         return;

@@ -49,6 +49,17 @@ k2r_status content_of_bytes(task *t, buffer *bytes, content **out);
 k2r_status content_measure(task *t, content *c);
 /* Measures if need be. `*size` comes in as the room in `out`, and is less afterwards only at the end of the file. */
 k2r_status content_read(task *t, content *c, uint64_t offset, uint8_t *out, size_t *size);
+
+/* A part of a content that is laid out, which can only be made whole. `out` is aligned for any cell. */
+typedef struct {
+    uint64_t start, size;
+    k2r_status (*make)(task *t, content *c, const void *context, uint8_t *out);
+    const void *context;
+} content_piece;
+
+/* Reads bytes that lie within the piece. Unless that is all of them, it stays in the cache for the next read. */
+k2r_status content_read_piece(task *t, content *c, content_piece p, uint64_t offset, size_t size, uint8_t *out);
+
 /* Lets go of what was kept for a reader. */
 void content_rest(content *c);
 

@@ -12,6 +12,8 @@ k2r_status base_geotiff_content(task *t, view *v, content **out); /* without ove
 bool geotiff_holds(const raster *r);
 
 k2r_status npy_content(task *t, view *v, content **out);
+/* NumPy's name for a type, such as "<i2". */
+const char *numpy_type(k2r_type type);
 k2r_status png_content(task *t, view *v, content **out);
 k2r_status asc_content(task *t, view *v, content **out);
 k2r_status prj_content(task *t, view *v, content **out);

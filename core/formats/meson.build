@@ -1,6 +1,7 @@
 core_sources += files(
   'answers.c',
   'asc.c',
+  'cell_array.c',
   'content.c',
   'describe.c',
   'feature_tables.c',

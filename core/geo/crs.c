@@ -7,6 +7,7 @@
 #include "base/lazy_library.h"
 
 #define PROJ_FUNCTIONS(X)                                                                                              \
+    X(proj_as_proj_string)                                                                                             \
     X(proj_as_wkt)                                                                                                     \
     X(proj_context_create)                                                                                             \
     X(proj_context_destroy)                                                                                            \
@@ -138,6 +139,21 @@ k2r_status crs_esri_wkt(task *t, const crs_info *crs, buffer *out) {
         return FAIL(t, K2R_NOT_FOUND, "the raster has no CRS that a .prj file can hold");
     put_text(out, wkt);
     return buffer_status(t, out);
+}
+
+k2r_status crs_spell_out(task *t, const crs_info *crs, buffer *wkt, buffer *proj_string) {
+    SCOPED_CONTEXT PJ_CONTEXT *context = lock_context();
+    SCOPED_OBJECT PJ *object = context ? proj.proj_create(context, crs->text) : NULL;
+    const char *text = strchr(crs->text, '[') ? crs->text : NULL;
+    if (object && !text)
+        text = proj.proj_as_wkt(context, object, PJ_WKT2_2019, (const char *[]){"MULTILINE=NO", NULL});
+    if (!object || !text)
+        return blame_proj(t, context, crs);
+    put_text(wkt, text);
+    text = proj.proj_as_proj_string(context, object, PJ_PROJ_4, NULL);
+    put_text(proj_string, text ? text : "");
+    TRY(buffer_status(t, wkt));
+    return buffer_status(t, proj_string);
 }
 
 static k2r_status put_unprojected(task *t, const crs_info *crs, buffer *text) {

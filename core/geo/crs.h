@@ -9,13 +9,15 @@ static inline bool crs_is_known(const crs_info *crs) {
     return *crs->text;
 }
 /* WGS 84 for a store that has no CRS but is in degrees, with a warning in the task; or else `crs`. Every function
- * below but crs_label and crs_esri_wkt applies this itself. */
+ * below but crs_label and the two that write WKT applies this itself. */
 const crs_info *crs_in_effect(task *t, const crs_info *crs);
 
 k2r_status crs_compare(task *t, const crs_info *a, const crs_info *b, bool *same);
 /* Short enough for a message. */
 number_text crs_label(const crs_info *crs);
 k2r_status crs_esri_wkt(task *t, const crs_info *crs, buffer *out);
+/* As WKT, and as a PROJ string if it has one. Text that is WKT already stays as it is. */
+k2r_status crs_spell_out(task *t, const crs_info *crs, buffer *wkt, buffer *proj_string);
 
 typedef enum {
     CRS_NONE,

@@ -1,5 +1,6 @@
 core_sources += files(
   'cell_members.c',
+  'climate_files.c',
   'grid_members.c',
   'layer_directories.c',
   'log.c',

@@ -1,6 +1,7 @@
 #include <stdio.h>
 #include <strings.h>
 
+#include "climate/dataset.h"
 #include "formats/table.h"
 #include "paths/directories.h"
 
@@ -11,6 +12,7 @@ void node_release(path_node **handle) {
     content_free(&n->content);
     view_release(&n->view);
     layer_release(&n->layer);
+    dataset_release(&n->dataset);
     node_release(&n->parent);
     free(n->name);
     free(n->text);
@@ -45,6 +47,7 @@ k2r_status directory_node(task *t, const path_node *parent, const directory_clas
                      .directory = class,
                      .identity = parent->identity,
                      .modified = parent->modified,
+                     .is_expression = parent->is_expression,
                      .view = parent->view ? view_retain(parent->view) : NULL,
                      .layer = parent->layer ? layer_retain(parent->layer) : NULL};
     if (parent->name)

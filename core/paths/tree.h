@@ -45,15 +45,17 @@ typedef struct path_node {
     content *content;                        /* NULL for a directory */
     uint64_t identity;                       /* the same path with the same identity has the same bytes */
     time_t modified;
-    bool is_view;     /* it is its view, as a directory, a .tif or a .npy */
-    bool is_volatile; /* it may differ at the very next lookup */
+    bool is_view;       /* it is its view, as a directory or in a format that keeps its cells */
+    bool is_expression; /* its name is one, not a store's */
+    bool is_volatile;   /* it may differ at the very next lookup */
 
     /* What the path has named so far; any may be NULL. */
     view *view;
     layer *layer;
-    char *name;               /* of the raster or layer */
-    char *text;               /* a range, or an expression whose brackets are still open */
-    struct path_node *parent; /* of such an expression */
+    struct cf_dataset *dataset; /* in a .zarr */
+    char *name;                 /* of the raster or layer */
+    char *text;                 /* a range, a variable, or an expression whose brackets are still open */
+    struct path_node *parent;   /* of such an expression */
 } path_node;
 
 static inline path_node *node_retain(path_node *n) {

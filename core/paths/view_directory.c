@@ -1,14 +1,17 @@
 /* A view's directory, and the view as a file in each format. */
 #include "base/text.h"
 #include "formats/table.h"
+#include "paths/climate_files.h"
 #include "paths/members.h"
 #include "query/summarise.h"
 
 static const struct format {
     const char *suffix;
     content_maker make;
-} FORMATS[] = {{".tif", geotiff_content}, {".npy", npy_content},  {".asc", asc_content}, {".prj", prj_content},
-               {".csv", cells_table},     {".csvt", cells_table}, {".png", png_content}};
+    k2r_status (*make_node)(task *t, const path_node *directory, path_node **out); /* in place of that */
+} FORMATS[] = {{".tif", geotiff_content}, {".npy", npy_content},      {".asc", asc_content},
+               {".prj", prj_content},     {".csv", cells_table},      {".csvt", cells_table},
+               {".png", png_content},     {".nc", NULL, netcdf_node}, {".zarr", NULL, zarr_node}};
 
 static const struct format *format_of(const char *name) {
     for (size_t i = 0; i < COUNT_OF(FORMATS); i++)
@@ -52,7 +55,7 @@ k2r_status view_node(task *t, const path_node *directory, const char *name, view
     /* What made the text malformed may be just a suffix that is not a format's. */
     const char *dot = strrchr(text.text, '.');
     if (status == K2R_INVALID && dot && is_letter(dot[1]) && !strpbrk(dot, "0123456789+-*)}]"))
-        return no_such_file(t, name, "the formats are .tif, .npy, .asc, .csv and .png");
+        return no_such_file(t, name, "the formats are .tif, .nc, .zarr, .npy, .asc, .csv and .png");
     TRY(status);
 
     SCOPED_NODE path_node *n = NULL;
@@ -60,8 +63,12 @@ k2r_status view_node(task *t, const path_node *directory, const char *name, view
     node_set_view(n, v);
     n->is_view = true;
     layer_release(&n->layer);
-    if (!n->name)
+    if (!n->name) {
         TRY(node_set_text(t, &n->name, text.text));
+        n->is_expression = make != named_raster || (*text.text == '(' && ends_with(text.text, ")"));
+    }
+    if (format && format->make_node)
+        return format->make_node(t, n, out);
     if (format || bare_is_file)
         return content_node(t, n, name, format ? format->make : geotiff_content, out);
     *out = take(&n);
@@ -89,6 +96,8 @@ static const member FILE_MEMBERS[] = {
     {"data.tif", IF_TIFF_HOLDS, .make = geotiff_content},
     {"base.tif", IF_TIFF_HOLDS, .make = base_geotiff_content},
     {"data.npy", ALWAYS, .make = npy_content},
+    {"data.nc", ALWAYS, .make_node = netcdf_node},
+    {"data.zarr", NEVER, .make_node = zarr_node},
     {"data.asc", NEVER, .make = asc_content},
     {"data.prj", NEVER, .make = prj_content},
     {"data.csv", NEVER, .make = cells_table},

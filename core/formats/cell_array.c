@@ -1,0 +1,83 @@
+/* The array's rows run the raster's whole width, but a leaf is 16 rows high, and a small grid is stored in runs of
+ * steps. So the array is cut into strips of those shapes, each decoded once for the reads that follow. */
+#include "formats/cell_array.h"
+
+enum { STRIP_CELLS = 1 << 19, RUN_CELLS = 1 << 16 };
+
+/* Part of one plane, or every band of some whole steps. */
+typedef struct {
+    plane first;
+    int64_t steps, bands;
+    area area;
+    cell_order order;
+} strip;
+
+static strip strip_around(const view *v, int64_t cell, cell_order order) {
+    const raster *r = &v->raster;
+    int64_t column = cell % r->width, row = cell / r->width % r->height, plane_cells = r->width * r->height;
+    plane p = raster_plane(r, cell / plane_cells);
+    int64_t run = INT64_C(1) << bit_width(RUN_CELLS / (plane_cells * r->bands)) >> 1;
+    if (r->steps > 1 && run > 1) {
+        int64_t first = p.step - p.step % run;
+        return (strip){{first, 0}, MIN(run, r->steps - first), r->bands, raster_area(r), order};
+    }
+    int64_t rows = LEAF_SIDE;
+    while (rows > 1 && rows * r->width > STRIP_CELLS)
+        rows /= 2;
+    area rows_around = {column - column % STRIP_CELLS, row - (row + v->phase_y) % rows, STRIP_CELLS, rows, 0};
+    return (strip){p, 1, 1, area_within(rows_around, raster_area(r)), order};
+}
+
+static k2r_status read_bands_in_turn(task *t, view *v, const strip *s, uint8_t *out) {
+    size_t plane_bytes = s->area.w * s->area.h * type_size(v->raster.type);
+    SCOPED_MEMORY uint8_t *one_band = malloc(s->steps * plane_bytes);
+    if (!one_band)
+        return FAIL_MEMORY(t);
+    for (int64_t band = 0; band < s->bands; band++) {
+        TRY(view_read_steps(t, v, (plane){s->first.step, band}, s->steps, s->area,
+                            (cells){v->raster.type, one_band, NULL, s->area.w}));
+        for (int64_t step = 0; step < s->steps; step++)
+            memcpy(out + (step * s->bands + band) * plane_bytes, one_band + step * plane_bytes, plane_bytes);
+    }
+    return K2R_OK;
+}
+
+static k2r_status make_strip(task *t, content *c, const void *context, uint8_t *out) {
+    const strip *s = context;
+    k2r_type type = c->view->raster.type;
+    TRY(s->bands > 1 ? read_bands_in_turn(t, c->view, s, out)
+                     : view_read_steps(t, c->view, s->first, s->steps, s->area, (cells){type, out, NULL, s->area.w}));
+    if (s->order == BIG_ENDIAN_CELLS)
+        swap_bytes(out, s->steps * s->bands * s->area.w * s->area.h, type_size(type));
+    return K2R_OK;
+}
+
+k2r_status read_cell_array(task *t, content *c, cell_order order, uint64_t offset, size_t size, uint8_t *out) {
+    const raster *r = &c->view->raster;
+    uint64_t cell_size = type_size(r->type);
+    for (size_t done = 0, count; done < size; done += count) {
+        strip s = strip_around(c->view, (int64_t)((offset + done) / cell_size), order);
+        content_piece p = {((raster_plane_index(r, s.first) * r->height + s.area.y) * r->width + s.area.x) * cell_size,
+                           s.steps * s.bands * s.area.w * s.area.h * cell_size, make_strip, &s};
+        count = MIN(size - done, p.start + p.size - (offset + done));
+        TRY(content_read_piece(t, c, p, offset + done, count, out + done));
+    }
+    return K2R_OK;
+}
+
+#define SWAP_EACH(bits)                                                                                                \
+    for (uint8_t *at = numbers; at < (uint8_t *)numbers + count * size; at += (bits) / 8) {                            \
+        uint##bits##_t number;                                                                                         \
+        memcpy(&number, at, sizeof number);                                                                            \
+        number = __builtin_bswap##bits(number);                                                                        \
+        memcpy(at, &number, sizeof number);                                                                            \
+    }
+
+void swap_bytes(void *numbers, size_t count, int size) {
+    switch (size) {
+    case 2: SWAP_EACH(16) break;
+    case 4: SWAP_EACH(32) break;
+    case 8: SWAP_EACH(64) break;
+    default: break;
+    }
+}
