@@ -6,9 +6,8 @@ subdir('cli')
 subdir('bench')
 
 # The programs and the module are built here, as build/tools/k2r is where users find them.
-k2r = executable('k2r', cli_sources, dependencies: importer, install: true)
+k2r = executable('k2r', cli_sources, dependencies: [importer, netcdf_writer], install: true)
 
-netcdf = dependency('netcdf', required: false, include_type: 'system')
 executable('k2r-bench', bench_sources, c_args: netcdf.found() ? ['-DHAVE_NETCDF'] : [],
            dependencies: [importer, linked_tiff, netcdf])
 

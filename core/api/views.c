@@ -77,79 +77,84 @@ static bool is_large(const k2r_window *w, int64_t steps) {
     return (double)w->width * (double)w->height * (double)steps > TILE_CELLS;
 }
 
-/* A read, which goes tile by tile. */
+/* A read, which goes tile by tile. Where the window is small, a tile is read for a run of steps at once. */
 typedef struct {
     view *window;
     plane first;
+    int64_t steps, run;
+    bool is_physical;
     cells out; /* the steps lie below each other */
 } reading;
+
+enum { RUN_CELLS = 1 << 17, MOST_RUN_STEPS = 1 << 14 };
 
 static int64_t tiles_in_plane(const view *v) {
     return view_tile_count(v) / raster_planes(&v->raster);
 }
 
-/* Sets where the tile's cells go. */
-static area tile_of_reading(const reading *r, int64_t index, plane *p, cells *out) {
-    int64_t tiles = tiles_in_plane(r->window), step = index / tiles;
-    plane wanted = {r->first.step + step, r->first.band};
-    area a = view_tile(r->window, view_tile_at(r->window, wanted, 0, 0) + index % tiles, p);
-    *out = cells_at(r->out, a.x, step * r->window->raster.height + a.y);
-    return a;
+static void deliver(const reading *r, cells from, int64_t w, int64_t h, cells to) {
+    if (!r->is_physical) {
+        cells_copy(to, from, w, h, 0);
+        return;
+    }
+    scaling s = band_scaling(&r->window->raster.band[r->first.band]);
+    int64_t together = w == to.stride ? h : 1;
+    for (int64_t y = 0; y < h; y += together)
+        kernels()->to_physical(cells_at(from, 0, y), w * together, s, cells_at(to, 0, y).values);
 }
 
-static k2r_status read_stored_tile(task *t, void *context, int64_t index, int worker) {
+static k2r_status read_run_of_tile(task *t, void *context, int64_t index, int worker) {
     (void)worker;
     const reading *r = context;
-    plane p;
-    cells out;
-    area a = tile_of_reading(r, index, &p, &out);
-    return view_read(t, r->window, p, a, out);
-}
-
-static k2r_status read_physical_tile(task *t, void *context, int64_t index, int worker) {
-    (void)worker;
-    const reading *r = context;
-    plane p;
-    cells out;
-    area a = tile_of_reading(r, index, &p, &out);
-    SCOPED_CELLS cells c = {0};
-    TRY(view_load(t, r->window, p, a, &c));
-    scaling s = band_scaling(&r->window->raster.band[p.band]);
-    for (int64_t y = 0; y < a.h; y++)
-        kernels()->to_physical(cells_at(c, 0, y), a.w, s, cells_at(out, 0, y).values);
+    int64_t tiles = tiles_in_plane(r->window), height = r->window->raster.height;
+    int64_t done = index / tiles * r->run, count = MIN(r->run, r->steps - done);
+    plane p = {r->first.step + done, r->first.band};
+    area a = view_tile(r->window, view_tile_at(r->window, p, 0, 0) + index % tiles, &p);
+    cells out = cells_at(r->out, a.x, done * height + a.y);
+    bool steps_adjoin = count == 1 || a.h == height;
+    if (!r->is_physical && steps_adjoin)
+        return view_read_steps(t, r->window, p, count, a, out);
+    SCOPED_CELLS cells c = cells_allocate(r->window->raster.type, a.w, count * a.h);
+    if (!c.values)
+        return FAIL_MEMORY(t);
+    TRY(view_read_steps(t, r->window, p, count, a, c));
+    int64_t together = steps_adjoin ? count : 1;
+    for (int64_t i = 0; i < count; i += together)
+        deliver(r, cells_at(c, 0, i * a.h), a.w, together * a.h, cells_at(out, 0, i * height));
     return K2R_OK;
 }
 
-static k2r_status read_tiles(task *t, view *v, const k2r_window *w, int64_t steps, parallel_work read, cells out) {
-    SCOPED_VIEW view *window = NULL;
-    TRY(view_window(t, v, (area){w->x, w->y, w->width, w->height, 0}, &window));
-    return parallel_for(t, steps * tiles_in_plane(window), read, &(reading){window, {w->step, w->band}, out});
-}
-
-static k2r_status read_physical(task *t, view *v, const k2r_window *w, double *values) {
-    TRY(check_window(t, &v->raster, w));
-    if (is_large(w, 1))
-        return read_tiles(t, v, w, 1, read_physical_tile, (cells){K2R_FLOAT64, values, NULL, w->width});
-    return view_read_physical(t, v, (plane){w->step, w->band}, (area){w->x, w->y, w->width, w->height, 0}, values);
-}
-
-k2r_status k2r_read(k2r_view *v, const k2r_window *window, double *values, k2r_error *error) {
-    SCOPED_TASK task t = call_begin(is_large(window, 1));
-    return call_end(&t, read_physical(&t, v, window, values), error);
-}
-
-static k2r_status read_stored(task *t, view *v, const k2r_window *w, int64_t steps, cells out) {
+static k2r_status read_window(task *t, view *v, const k2r_window *w, int64_t steps, bool is_physical, cells out) {
     TRY(check_window(t, &v->raster, w));
     if (steps < 1 || steps > v->raster.steps - w->step)
         return FAIL(t, K2R_NOT_FOUND, "there are not %lld steps from step %lld", (long long)steps, (long long)w->step);
-    return read_tiles(t, v, w, steps, read_stored_tile, out);
+    plane first = {w->step, w->band};
+    area a = {w->x, w->y, w->width, w->height, 0};
+    if (is_physical && !is_large(w, steps))
+        return steps == 1 ? view_read_physical(t, v, first, a, out.values)
+                          : view_read_physical_steps(t, v, first, steps, a, out.values);
+    SCOPED_VIEW view *window = NULL;
+    TRY(view_window(t, v, a, &window));
+    int64_t run = CLAMP(INT64_C(1) << bit_width(RUN_CELLS / (a.w * a.h)) >> 1, 1, MOST_RUN_STEPS);
+    return parallel_for(t, ceil_div(steps, run) * tiles_in_plane(window), read_run_of_tile,
+                        &(reading){window, first, steps, run, is_physical, out});
+}
+
+k2r_status k2r_read_steps(k2r_view *v, const k2r_window *window, int64_t steps, double *values, k2r_error *error) {
+    SCOPED_TASK task t = call_begin(is_large(window, steps));
+    cells out = {K2R_FLOAT64, values, NULL, window->width};
+    return call_end(&t, read_window(&t, v, window, steps, true, out), error);
+}
+
+k2r_status k2r_read(k2r_view *v, const k2r_window *window, double *values, k2r_error *error) {
+    return k2r_read_steps(v, window, 1, values, error);
 }
 
 k2r_status k2r_read_stored(k2r_view *v, const k2r_window *window, int64_t steps, void *values, uint8_t *valid,
                            k2r_error *error) {
     SCOPED_TASK task t = call_begin(is_large(window, steps));
-    return call_end(&t, read_stored(&t, v, window, steps, (cells){v->raster.type, values, valid, window->width}),
-                    error);
+    cells out = {v->raster.type, values, valid, window->width};
+    return call_end(&t, read_window(&t, v, window, steps, false, out), error);
 }
 
 static k2r_status window_statistics(task *t, view *v, const k2r_window *w, k2r_stats *stats) {

@@ -106,6 +106,9 @@ K2R_API const char *k2r_calendar(const k2r_view *view);
 
 /* Fills `values`, which holds width * height numbers, with physical values in row order; nodata is NaN. */
 K2R_API k2r_status k2r_read(k2r_view *view, const k2r_window *window, double *values, k2r_error *error);
+/* The same for `steps` steps from the window's, one after another. On a long series it is far faster than a loop. */
+K2R_API k2r_status k2r_read_steps(k2r_view *view, const k2r_window *window, int64_t steps, double *values,
+                                  k2r_error *error);
 /* Fills `values` with the stored values of `steps` steps from the window's, in the view's type. Unless it is NULL,
  * `valid` gets 1 or 0 for each. Both hold steps * height * width cells, in that order. */
 K2R_API k2r_status k2r_read_stored(k2r_view *view, const k2r_window *window, int64_t steps, void *values,

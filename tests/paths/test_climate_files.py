@@ -1,4 +1,6 @@
 """A view as NetCDF and as Zarr, read by xarray, netCDF4 and GDAL."""
+import resource
+
 import netCDF4
 import numpy as np
 import pytest
@@ -174,3 +176,25 @@ def test_zarr_is_not_listed_and_has_only_its_chunks(work):
     assert work.run("ls", "r/dem.zarr/dem").stdout.split() == b".zarray .zattrs 0.0 0.1 1.0 1.1".split()
     for name in "2.0", "0", "0.0.0", "00.0", "-1.0", "0.99999999999999999999", "0.0x":
         assert "no chunk" in work.refuses("cat", f"r/dem.zarr/dem/{name}")
+
+
+@pytest.mark.parametrize("kind", ["u2", "i8", "f4"])
+def test_export_is_the_virtual_file_compressed(work, kind):
+    steps = np.array([HEIGHTS, HEIGHTS + 40000.0]).astype(kind)
+    work.series("rain", steps, nodata=7)
+    work.run("export", "r/rain", "-o", "out.nc")
+    exported = xarray.load_dataset(work / "out.nc")
+    xarray.testing.assert_equal(exported, opened(work, "r/rain.nc"))
+    np.testing.assert_array_equal(exported.rain, np.where(steps == 7, np.nan, steps))
+    assert exported.rain.encoding["dtype"] == kind and (work / "out.nc").stat().st_size < steps.nbytes * 0.7
+    assert "--force" in work.refuses("calc", "rain+1", "-o", "out.nc")
+    work.run("calc", "rain[0]>9", "-o", "out.nc", "--force")
+    assert xarray.load_dataset(work / "out.nc").value.sum() == (HEIGHTS > 9).sum()
+
+
+def test_export_that_runs_out_of_room_leaves_nothing(work):
+    work.store("dem", HEIGHTS)
+    before = sorted(work.path.iterdir())
+    limit = dict(preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (30000, 30000)))
+    assert "File too large" in work.run("export", "r/dem", "-o", "out.nc", status=1, **limit).stderr
+    assert sorted(work.path.iterdir()) == before

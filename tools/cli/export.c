@@ -1,9 +1,12 @@
 /* k2r export, calc and merge: views to files. */
 #include "base/text.h"
 #include "cli/command.h"
+#include "cli/netcdf_writer.h"
 #include "cli/tiff_writer.h"
+#include "climate/dataset.h"
 #include "kinds/combine.h"
 #include "kinds/store_view.h"
+#include "paths/climate_files.h"
 
 static bool is_tiff_name(const char *path) {
     return has_extension(path, ".tif") || has_extension(path, ".tiff");
@@ -17,12 +20,15 @@ static bool reads_file(const view *v, const struct stat *file) {
     return found;
 }
 
-static k2r_status write_view(invocation *call, view *v) {
+/* `name` is for a NetCDF file's variable. */
+static k2r_status write_view(invocation *call, view *v, const char *name) {
     const char *output = call->values[OPTION_OUTPUT];
     struct stat existing;
     if (stat(output, &existing) == 0 && reads_file(v, &existing))
         return FAIL(call->task, K2R_INVALID, "%s is an input, so it cannot also be the output", output);
     progress_begin(output);
+    if (has_extension(output, ".nc"))
+        return view_save_netcdf(call->task, v, name, output, &call->save);
     return is_tiff_name(output) ? view_save_geotiff(call->task, v, output, &call->save)
                                 : view_save(call->task, v, output, &call->save);
 }
@@ -36,7 +42,7 @@ static k2r_status export_path(invocation *call) {
     if (!found->is_view)
         return FAIL(call->task, K2R_INVALID,
                     "%s is not a view, such as r/dem or r/dem/window/0_0_99_99; k2r cat prints other files", path);
-    return write_view(call, found->view);
+    return write_view(call, found->view, node_variable_name(found));
 }
 
 static k2r_status export_expression(invocation *call) {
@@ -44,14 +50,14 @@ static k2r_status export_expression(invocation *call) {
     SCOPED_VIEW view *v = NULL;
     TRY(open_tree(call, &stores));
     TRY(catalog_expression(call->task, &stores.catalog, call->operands[0], &v));
-    return write_view(call, v);
+    return write_view(call, v, EXPRESSION_VARIABLE);
 }
 
 static int run_writer(invocation *call, k2r_status (*write)(invocation *call)) {
     const char *output = call->values[OPTION_OUTPUT];
-    if (!ends_with(output, ".k2r") && !is_tiff_name(output))
-        return usage_error("the output is NAME.k2r or NAME.tif, not '%s'", output);
-    if (is_tiff_name(output) && call->save.reencode)
+    if (!ends_with(output, ".k2r") && !is_tiff_name(output) && !has_extension(output, ".nc"))
+        return usage_error("the output is NAME.k2r, NAME.tif or NAME.nc, not '%s'", output);
+    if (!ends_with(output, ".k2r") && call->save.reencode)
         return usage_error("--encoding and --snapshot-every are for a .k2r output");
     return report(call->task, write(call));
 }
@@ -73,7 +79,7 @@ static k2r_status merge(invocation *call) {
         TRY(view_list_add(t, &parts, part));
     }
     TRY(view_mosaic(t, (part_list){parts.views, call->operands, parts.count}, &whole));
-    return write_view(call, whole);
+    return write_view(call, whole, NULL);
 }
 
 static int run_merge(invocation *call) {
@@ -86,23 +92,25 @@ enum { EXPORT_OPTIONS = WRITER_OPTIONS | TAKES(OPTION_OUTPUT) | TAKES(OPTION_DIR
 
 const command EXPORT_COMMAND = {
     "export",
-    "write any view as a store or a compressed GeoTIFF",
-    "Usage: k2r [-C DIR] export PATH -o OUT.k2r|OUT.tif\n\nWrites the view at PATH. Tiles that need no change are "
-    "copied as they are. For example:\n\n  k2r -C stores export r/dem/window/0_0_999_999 -o corner.tif\n",
+    "write any view as a store, or as compressed GeoTIFF or NetCDF",
+    "Usage: k2r [-C DIR] export PATH -o OUT.k2r|OUT.tif|OUT.nc\n\nWrites the view at PATH. Tiles that need no change "
+    "are "
+    "copied as they are. For example:\n\n  k2r -C stores export r/dem/window/0_0_999_999 -o corner.tif\n"
+    "  k2r -C stores export r/rain/by/month/sum -o monthly.nc\n",
     EXPORT_OPTIONS,
     1,
     1,
     run_export};
 
-const command CALC_COMMAND = {
-    "calc",
-    "write an expression's result",
-    "Usage: k2r [-C DIR] calc EXPR -o OUT.k2r|OUT.tif\n\nEvaluates EXPR over the stores in DIR, on their compressed "
-    "form. For example:\n\n  k2r -C stores calc 'dem>=1500' -o high.k2r\n",
-    EXPORT_OPTIONS,
-    1,
-    1,
-    run_calc};
+const command CALC_COMMAND = {"calc",
+                              "write an expression's result",
+                              "Usage: k2r [-C DIR] calc EXPR -o OUT.k2r|OUT.tif|OUT.nc\n\nEvaluates EXPR over the "
+                              "stores in DIR, on their compressed "
+                              "form. For example:\n\n  k2r -C stores calc 'dem>=1500' -o high.k2r\n",
+                              EXPORT_OPTIONS,
+                              1,
+                              1,
+                              run_calc};
 
 const command MERGE_COMMAND = {"merge",
                                "join parts of one grid into one store",
