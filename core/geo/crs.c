@@ -176,9 +176,29 @@ static bool is_cylindrical(PJ_CONTEXT *context, const PJ *projected) {
            !strstr(method, "Oblique");
 }
 
+enum { MODEL_KEY = 1024, PROJECTED_MODEL = 1, LINEAR_UNIT_KEY = 3076, METRE = 9001, FOOT = 9002, US_FOOT = 9003 };
+
+/* 0 if there is none. */
+static int geokey(const crs_info *crs, int id) {
+    uint16_t key[4];
+    for (size_t at = sizeof key; at + sizeof key <= crs->keys.size; at += sizeof key) {
+        memcpy(key, crs->keys.data + at, sizeof key);
+        if (key[0] == id && !key[1])
+            return key[3];
+    }
+    return 0;
+}
+
+double crs_site_unit(const crs_info *crs) {
+    int unit = crs_is_known(crs) ? 0 : geokey(crs, LINEAR_UNIT_KEY);
+    return unit == METRE ? 1 : unit == FOOT ? 0.3048 : unit == US_FOOT ? 1200.0 / 3937 : 0;
+}
+
 k2r_status crs_measure(task *t, const crs_info *crs, crs_measures *m) {
     crs = crs_in_effect(t, crs);
     *m = same_text(crs->text, WGS84.text) ? WGS84_MEASURES : (crs_measures){CRS_NONE, .unit = 1};
+    if (crs_site_unit(crs))
+        *m = (crs_measures){CRS_LOCAL, .unit = crs_site_unit(crs)};
     if (m->kind == CRS_LONLAT || !crs_is_known(crs))
         return K2R_OK;
     SCOPED_CONTEXT PJ_CONTEXT *context = lock_context();
@@ -199,15 +219,9 @@ k2r_status crs_measure(task *t, const crs_info *crs, crs_measures *m) {
     return K2R_OK;
 }
 
-/* GeoTIFF's first key is the kind of CRS, which spares most projected rasters the loading of PROJ. */
-static bool keys_say_projected(blob keys) {
-    static const uint16_t projected_model[] = {1024, 0, 1, 1};
-    return keys.size >= 16 && memcmp(keys.data + 8, projected_model, sizeof projected_model) == 0;
-}
-
 k2r_status crs_full_turn(task *t, const crs_info *crs, double *full_turn) {
     crs_measures m = {0};
-    if (!keys_say_projected(crs->keys))
+    if (geokey(crs, MODEL_KEY) != PROJECTED_MODEL) /* which spares most projected rasters the loading of PROJ */
         TRY(crs_measure(t, crs, &m));
     *full_turn = m.full_turn;
     return K2R_OK;

@@ -36,6 +36,9 @@ typedef struct {
 
 static const crs_measures WGS84_MEASURES = {CRS_LONLAT, M_PI / 180, 360, 6378137, 0.0066943799901413165, false};
 
+/* Metres in the unit of a CRS that is nothing but geokeys with a unit, as a site's own grid is; or 0. */
+double crs_site_unit(const crs_info *crs);
+
 /* Fails if it takes PROJ or its database, and they are missing. */
 k2r_status crs_measure(task *t, const crs_info *crs, crs_measures *m);
 /* That measure alone, which is often quicker. */

@@ -3,7 +3,7 @@
 
 bool raster_is_plainly_in_degrees(const raster *r) {
     const double *g = r->transform;
-    if (!r->has_transform || g[2] != 0 || g[4] != 0)
+    if (!r->has_transform || g[2] != 0 || g[4] != 0 || crs_site_unit(&r->crs))
         return false;
     double left, top, right, bottom; /* at cell centres, as the edges of a global grid may pass the poles */
     raster_to_ground(r, 0.5, 0.5, &left, &top);

@@ -117,12 +117,25 @@ static void add_edge(coverage *c, const double *from, const double *to, double s
     }
 }
 
-void coverage_add(coverage *c, part_role role, double *xy, size_t count) {
-    double twice_area = 0;
+static void snap_points(const coverage *c, double *xy, size_t count) {
     for (size_t i = 0; i < 2 * count; i++)
         xy[i] = snapped(c, CLAMP(xy[i], -0x1p60, 0x1p60));
-    for (const double *p = xy + 2; role >= PART_SHELL && p + 2 < xy + 2 * count; p += 2)
-        twice_area += (p[0] - xy[0]) * (p[3] - xy[1]) - (p[2] - xy[0]) * (p[1] - xy[1]);
+}
+
+/* Each end is joined to the top of its row. What would close the arc from there runs along the edges of cells, and so
+ * changes any cell's cover by a whole number. */
+void coverage_add_arc(coverage *c, bool is_inside_left, double *xy, size_t count) {
+    snap_points(c, xy, count);
+    double sign = is_inside_left ? -1 : 1, *last = xy + 2 * (count - 1);
+    add_edge(c, (double[]){xy[0], floor(xy[1])}, xy, sign);
+    for (const double *p = xy; p < last; p += 2)
+        add_edge(c, p, p + 2, sign);
+    add_edge(c, last, (double[]){last[0], floor(last[1])}, sign);
+}
+
+void coverage_add(coverage *c, part_role role, double *xy, size_t count) {
+    snap_points(c, xy, count);
+    double twice_area = role >= PART_SHELL ? ring_twice_area(xy, count) : 0;
     if (role >= PART_SHELL && twice_area == 0)
         return;
     double sign = role < PART_SHELL ? 0 : (twice_area < 0) == (role == PART_SHELL) ? 1 : -1;
@@ -160,7 +173,7 @@ static void sort_crossings(crossing *list, size_t count, crossing *spare) {
     }
 }
 
-static void add_span(coverage *c, span next) {
+void coverage_put(coverage *c, span next) {
     span *last = c->span_bytes.size ? (span *)(c->span_bytes.data + c->span_bytes.size) - 1 : NULL;
     if (next.first >= next.end || next.first >= right_of(c) || next.weight <= 0)
         return;
@@ -178,25 +191,51 @@ static double weight_of(const coverage *c, crossing cell, double winding) {
     return cell.cuts ? CLAMP(covered, 0, 1) : covered > 0.5;
 }
 
-k2r_status coverage_finish(task *t, coverage *c) {
-    crossing *list = (crossing *)c->crossings.data;
-    size_t count = c->crossings.size / sizeof *list;
+static k2r_status order_crossings(task *t, coverage *c) {
     buffer_truncate(&c->scratch, 0);
     crossing *spare = (crossing *)buffer_extend(&c->scratch, c->crossings.size / 2);
     if (!spare || c->crossings.failed)
         return FAIL_MEMORY(t);
-    sort_crossings(list, count, spare);
+    sort_crossings((crossing *)c->crossings.data, c->crossings.size / sizeof(crossing), spare);
+    return K2R_OK;
+}
+
+/* The sum of the next cell's crossings, which it moves past. */
+ALWAYS_INLINE crossing take_cell(const crossing *list, size_t count, size_t *at) {
+    crossing cell = list[(*at)++];
+    for (; *at < count && !comes_before(&cell, &list[*at]); ++*at) {
+        cell.height += list[*at].height, cell.area += list[*at].area;
+        cell.cuts |= list[*at].cuts, cell.counts |= list[*at].counts;
+    }
+    return cell;
+}
+
+k2r_status coverage_outline(task *t, coverage *c, buffer *out) {
+    TRY(order_crossings(t, c));
+    const crossing *list = (const crossing *)c->crossings.data;
+    size_t count = c->crossings.size / sizeof *list;
     double winding = 0;
     for (size_t i = 0; i < count;) {
-        crossing cell = list[i++];
-        for (; i < count && !comes_before(&cell, &list[i]); i++) {
-            cell.height += list[i].height, cell.area += list[i].area;
-            cell.cuts |= list[i].cuts, cell.counts |= list[i].counts;
-        }
-        add_span(c, (span){cell.row, cell.column, cell.column + 1, weight_of(c, cell, winding)});
+        crossing cell = take_cell(list, count, &i);
+        double covered = winding + cell.area;
+        put_bytes(out, &(outline_cell){cell.row, cell.column, covered - floor(covered), cell.cuts, cell.counts},
+                  sizeof(outline_cell));
+        winding = i < count && list[i].row == cell.row ? winding + cell.height : 0;
+    }
+    return buffer_status(t, out);
+}
+
+k2r_status coverage_finish(task *t, coverage *c) {
+    TRY(order_crossings(t, c));
+    const crossing *list = (const crossing *)c->crossings.data;
+    size_t count = c->crossings.size / sizeof *list;
+    double winding = 0;
+    for (size_t i = 0; i < count;) {
+        crossing cell = take_cell(list, count, &i);
+        coverage_put(c, (span){cell.row, cell.column, cell.column + 1, weight_of(c, cell, winding)});
         winding = i < count && list[i].row == cell.row ? winding + cell.height : 0;
         if (winding > 0.5)
-            add_span(c, (span){cell.row, cell.column + 1, list[i].column, 1});
+            coverage_put(c, (span){cell.row, cell.column + 1, list[i].column, 1});
     }
     c->spans = (span *)c->span_bytes.data;
     c->count = c->span_bytes.size / sizeof(span);

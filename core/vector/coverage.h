@@ -2,7 +2,7 @@
  * geometry's perimeter. Coordinates are in cells. */
 #pragma once
 
-#include "vector/layer.h"
+#include "vector/envelope.h"
 
 /* For polygons. Lines and points always count each half-open cell that they pass through once. */
 typedef enum {
@@ -35,7 +35,22 @@ void coverage_free(coverage *c);
 void coverage_begin(coverage *c, cover_rule rule, area within, double snap);
 /* Rings may be wound either way. Overwrites `xy`. */
 void coverage_add(coverage *c, part_role role, double *xy, size_t count);
+/* Cells that are known already, in row order, instead of any geometry. */
+void coverage_put(coverage *c, span next);
 k2r_status coverage_finish(task *t, coverage *c);
+
+/* Part of a ring, whose inside is on its left with y upward. The rule is COVER_FRACTION. Overwrites `xy`. */
+void coverage_add_arc(coverage *c, bool is_inside_left, double *xy, size_t count);
+
+typedef struct {
+    int32_t row, column;
+    double fraction; /* that is covered, but 0 for a cell that is wholly covered too */
+    bool cuts;       /* an arc passes through its inside, and not just along its left side */
+    bool counts;     /* a line or point is in it */
+} outline_cell;
+
+/* Instead of finishing: appends, in row order, the cells at which arcs may change what is inside. */
+k2r_status coverage_outline(task *t, coverage *c, buffer *out);
 
 /* The first span at or after a cell, in row order. */
 const span *coverage_seek(const coverage *c, int64_t row, int64_t column);

@@ -8,5 +8,8 @@ core_sources += files(
   'layer.c',
   'layer_writer.c',
   'overlay.c',
+  'placement.c',
+  'probe.c',
   'top.c',
+  'trace.c',
 )

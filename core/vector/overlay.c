@@ -3,162 +3,179 @@
 #include <float.h>
 #include <stdio.h>
 
-static const envelope EVERYWHERE = {-INFINITY, -INFINITY, INFINITY, INFINITY};
-
-static envelope envelope_moved(envelope e, double dx) {
-    return (envelope){e.west + dx, e.south, e.east + dx, e.north};
-}
-static envelope envelope_grown(envelope e, double dx, double dy) {
-    return (envelope){e.west - dx, e.south - dy, e.east + dx, e.north + dy};
-}
-
-/* Encloses the image of a box, from a lattice of `side` x `side` transformed points. The margin is twice the most that
- * any of them bends away from its neighbours. Where that is much, there is a pole or a cut, and nothing is known. */
-static envelope enclose_lattice(const double *xy, int side) {
-    double bend_x = 0, bend_y = 0;
-    for (int i = 0; i < side * side; i++) {
-        const double *p = xy + 2 * (ptrdiff_t)i;
-        if (!isfinite(p[0]) || !isfinite(p[1]))
-            return EVERYWHERE;
-        for (int down = 0; down < 2; down++) {
-            int place = down ? i / side : i % side, next = down ? 2 * side : 2;
-            if (place == 0 || place == side - 1)
-                continue;
-            bend_x = MAX(bend_x, fabs(p[0] - (p[-next] + p[next]) / 2));
-            bend_y = MAX(bend_y, fabs(p[1] - (p[1 - next] + p[1 + next]) / 2));
-        }
-    }
-    envelope e = envelope_of_points(xy, (size_t)side * side);
-    double size = MAX(e.east - e.west, e.north - e.south);
-    return MAX(bend_x, bend_y) > size / 16 ? EVERYWHERE
-                                           : envelope_grown(e, 2 * bend_x + size / 64, 2 * bend_y + size / 64);
-}
-
-static k2r_status find_reach(task *t, overlay *o, const crs_info *raster_crs, const crs_info *layer_crs) {
-    enum { SIDE = 17 };
-    const raster *r = &o->view->raster;
-    double xy[SIDE][SIDE][2];
-    for (int j = 0; j < SIDE; j++)
-        for (int i = 0; i < SIDE; i++)
-            raster_to_ground(r, (double)r->width * i / (SIDE - 1), (double)r->height * j / (SIDE - 1), &xy[j][i][0],
-                             &xy[j][i][1]);
-    SCOPED_TRANSFORMER transformer *to_layer = NULL;
-    TRY(transformer_new(t, raster_crs, layer_crs, &to_layer));
-    TRY(transform_points(t, to_layer, &xy[0][0][0], (size_t)SIDE * SIDE));
-    o->reach = enclose_lattice(&xy[0][0][0], SIDE);
-    return K2R_OK;
-}
-
-static bool within_reach(const overlay *o, envelope e) {
-    return !envelope_is_empty(e) &&
-           (envelopes_meet(e, o->reach) || envelopes_meet(envelope_moved(e, o->layer_turn), o->reach) ||
-            envelopes_meet(envelope_moved(e, -o->layer_turn), o->reach));
-}
+#include "vector/probe.h"
+#include "vector/trace.h"
 
 /* The cells under a box in the raster's CRS, with those that its edge only just reaches. */
 static area cells_under(const overlay *o, envelope e) {
     const raster *r = &o->view->raster;
     bool upright = r->transform[2] == 0 && r->transform[4] == 0;
     envelope in_cells = NO_ENVELOPE;
+    if (envelope_is_empty(e))
+        return (area){0};
     for (int corner = 0; corner < 4; corner += upright ? 3 : 1) {
         double column, row;
         if (!raster_to_cell(r, corner & 1 ? e.east : e.west, corner & 2 ? e.north : e.south, &column, &row))
             return raster_area(r);
         in_cells = envelope_union(in_cells, (envelope){column, row, column, row});
     }
-    in_cells = envelope_grown(in_cells, o->snap, o->snap);
-    if (!envelopes_meet(in_cells, (envelope){0, 0, (double)r->width, (double)r->height}))
-        return (area){0};
-    int64_t left = (int64_t)MAX(in_cells.west, 0), top = (int64_t)MAX(in_cells.south, 0);
-    return (area){left, top, (int64_t)MIN(in_cells.east, (double)r->width - 1) + 1 - left,
-                  (int64_t)MIN(in_cells.north, (double)r->height - 1) + 1 - top, 0};
+    return cells_meeting(envelope_grown(in_cells, o->snap, o->snap), r);
 }
 
-static int turns_each_way(const overlay *o) {
-    return o->full_turn != 0;
+/* Adds those of each copy of a box round the globe. */
+static void add_cells_under(const overlay *o, envelope e, area_list *list) {
+    FOR_EACH_TURN (turn, o->period) {
+        area under = cells_under(o, envelope_moved(e, turn * o->period));
+        if (!area_is_empty(under))
+            list->areas[list->count++] = under;
+    }
+}
+
+k2r_status overlay_areas(task *t, const overlay *o, envelope e, area_list *out) {
+    const placement *p = o->placement;
+    out->count = 0;
+    if (!p) {
+        add_cells_under(o, e, out);
+        return K2R_OK;
+    }
+    FOR_EACH_TURN (turn, placement_copy_period(p)) {
+        envelope box = envelope_within(envelope_moved(e, turn * p->of_layer.period), p->reach);
+        box_image found;
+        if (envelope_is_empty(box))
+            continue;
+        TRY(placement_of_box(t, p, box, &found));
+        if (!found.is_smooth) {
+            out->areas[0] = raster_area(p->raster), out->count = 1;
+            return K2R_OK;
+        }
+        add_cells_under(o, found.image, out);
+    }
+    return K2R_OK;
 }
 
 k2r_status overlay_bounds(task *t, const overlay *o, plane p, envelope e, bounds *out) {
-    *out = NODATA_BOUNDS;
-    if (!within_reach(o, e))
-        return K2R_OK;
-    if (o->to_raster) {
-        double xy[3][3][2];
-        for (int j = 0; j < 3; j++)
-            for (int i = 0; i < 3; i++)
-                xy[j][i][0] = e.west + (e.east - e.west) * i / 2, xy[j][i][1] = e.south + (e.north - e.south) * j / 2;
-        TRY(transform_points(t, o->to_raster, &xy[0][0][0], 9));
-        e = enclose_lattice(&xy[0][0][0], 3);
-    }
-    bounds all = NO_BOUNDS;
-    for (int turn = -turns_each_way(o); turn <= turns_each_way(o); turn++) {
-        area under = cells_under(o, envelope_moved(e, turn * o->full_turn));
-        if (!area_is_empty(under))
-            all = bounds_union(all, view_bounds(t, o->view, p, under));
-    }
-    if (all.valid)
-        *out = all;
+    area_list under;
+    TRY(overlay_areas(t, o, e, &under));
+    *out = under.count ? NO_BOUNDS : NODATA_BOUNDS;
+    for (int i = 0; i < under.count; i++)
+        *out = bounds_union(*out, view_bounds(t, o->view, p, under.areas[i]));
     return K2R_OK;
 }
 
-/* Drops the points that have no image, and keeps longitudes from jumping at the cut. A ring that goes round a pole is
- * closed along it, for which `xy` has room for three more points. Returns how many there are now. */
-static size_t mend_transformed(const overlay *o, part_role role, double *xy, size_t count) {
-    size_t kept = 0;
-    for (size_t i = 0; i < count; i++) {
-        double x = xy[2 * i], y = xy[2 * i + 1];
-        if (!isfinite(x) || !isfinite(y))
-            continue;
-        if (kept && o->full_turn && !o->layer_turn)
-            x -= o->full_turn * round((x - xy[2 * kept - 2]) / o->full_turn);
-        xy[2 * kept] = x, xy[2 * kept++ + 1] = y;
-    }
-    if (role < PART_SHELL || !kept)
-        return kept;
-    double *end = xy + 2 * kept, pole = copysign(o->full_turn / 4, xy[1]);
-    if (o->full_turn && fabs(end[-2] - xy[0]) > o->full_turn / 2) {
-        memcpy(end, (double[]){end[-2], pole, xy[0], pole}, sizeof(double[4]));
-        kept += 2;
-    }
-    memcpy(xy + 2 * kept, xy, sizeof(double[2]));
-    return kept + 1;
-}
+/* A geometry on its way into a coverage. */
+typedef struct {
+    const overlay *overlay;
+    coverage *coverage;
+    bool in_arcs;    /* rings need not close, as probes will tell their inside */
+    bool is_broken;  /* one did not, and had to */
+    envelope traced; /* in cells: the arcs so far */
+} covering;
 
-static k2r_status cover_part(task *t, const overlay *o, geometry_part part, const double *points, coverage *out) {
-    buffer_truncate(&out->scratch, 0);
-    size_t count = part.point_count, room = 2 * (count + 3);
-    double *ground = (double *)buffer_extend(&out->scratch, 2 * room * sizeof *ground);
-    if (!ground)
+/* Of points in the raster's CRS, for each copy round the globe. `is_inside_left` matters to arcs alone. */
+static k2r_status cover_points(task *t, covering *c, part_role role, bool is_inside_left, const double *xy,
+                               size_t count) {
+    const overlay *o = c->overlay;
+    buffer_truncate(&c->coverage->scratch, 0);
+    double *placed = (double *)buffer_extend(&c->coverage->scratch, count * sizeof(double[2]));
+    if (!placed)
         return FAIL_MEMORY(t);
-    double *placed = ground + room;
-    memcpy(ground, points, count * sizeof(double[2]));
-    if (o->to_raster) {
-        TRY(transform_points(t, o->to_raster, ground, count));
-        count = mend_transformed(o, part.role, ground, count);
-    }
-    envelope e = envelope_of_points(ground, count);
-    for (int turn = -turns_each_way(o); count && turn <= turns_each_way(o); turn++) {
-        if (turn && area_is_empty(cells_under(o, envelope_moved(e, turn * o->full_turn))))
+    envelope e = envelope_of_points(xy, count);
+    bool is_arc = c->in_arcs && role >= PART_SHELL;
+    FOR_EACH_TURN (turn, o->period) {
+        if (area_is_empty(cells_under(o, envelope_moved(e, turn * o->period))))
             continue;
         for (size_t i = 0; i < 2 * count; i += 2)
-            if (!raster_to_cell(&o->view->raster, ground[i] + turn * o->full_turn, ground[i + 1], &placed[i],
-                                &placed[i + 1]))
+            if (!raster_to_cell(&o->view->raster, xy[i] + turn * o->period, xy[i + 1], &placed[i], &placed[i + 1]))
                 return FAIL(t, K2R_INVALID, "a feature's coordinates cannot be placed on the raster's grid");
-        coverage_add(out, part.role, placed, count);
+        if (c->in_arcs)
+            c->traced = envelope_union(c->traced, envelope_of_points(placed, count));
+        if (is_arc)
+            coverage_add_arc(c->coverage, is_inside_left, placed, count);
+        else
+            coverage_add(c->coverage, role, placed, count);
     }
     return K2R_OK;
+}
+
+/* Each unbroken piece of it. */
+static k2r_status cover_trace(task *t, covering *c, part_role role, bool is_inside_left, const trace *image) {
+    const double *xy = (const double *)image->points.data;
+    size_t count = image->points.size / sizeof(double[2]);
+    for (size_t first = 0, end = 0; first < count; first = ++end) {
+        while (end < count && point_is_finite(xy + 2 * end))
+            end++;
+        TRY(cover_points(t, c, role, is_inside_left, xy + 2 * first, end - first));
+    }
+    return K2R_OK;
+}
+
+static k2r_status cover_placed_part(task *t, covering *c, const box_image *around, geometry_part part, const double *xy,
+                                    trace *image) {
+    const placement *p = c->overlay->placement;
+    envelope e = envelope_of_points(xy, part.point_count);
+    bool is_ring = part.role >= PART_SHELL;
+    double twice_area = is_ring ? ring_twice_area(xy, part.point_count) : 1;
+    bool is_inside_left = ((twice_area > 0) == (part.role == PART_SHELL)) != p->mirrors;
+    FOR_EACH_TURN (turn, placement_copy_period(p)) {
+        double shift = turn * p->of_layer.period;
+        if (twice_area == 0 || !envelopes_meet(envelope_moved(e, shift), p->reach))
+            continue;
+        TRY(trace_part(t, p, around, part, xy, shift, image));
+        c->is_broken |= is_ring && image->is_broken;
+        TRY(cover_trace(t, c, part.role, is_inside_left, image));
+    }
+    return K2R_OK;
+}
+
+/* `around` is NULL if the geometry is in the raster's CRS. */
+static k2r_status cover_parts(task *t, covering *c, const box_image *around, const geometry *g) {
+    SCOPED_TRACE trace image = {0};
+    const double *xy = g->xy;
+    for (const geometry_part *part = g->parts; part < g->parts + g->part_count; xy += 2 * (size_t)part++->point_count)
+        TRY(around ? cover_placed_part(t, c, around, *part, xy, &image)
+                   : cover_points(t, c, part->role, false, xy, part->point_count));
+    return K2R_OK;
+}
+
+static bool has_rings(const geometry *g) {
+    for (uint32_t i = 0; i < g->part_count; i++)
+        if (g->parts[i].role == PART_SHELL)
+            return true;
+    return false;
+}
+
+static bool within_reach(const overlay *o, envelope e) {
+    const placement *p = o->placement;
+    area_list under;
+    under.count = 0;
+    if (!p)
+        add_cells_under(o, e, &under);
+    else
+        FOR_EACH_TURN (turn, placement_copy_period(p))
+            under.count += envelopes_meet(envelope_moved(e, turn * p->of_layer.period), p->reach);
+    return under.count;
 }
 
 k2r_status overlay_cover(task *t, const overlay *o, const feature *f, cover_rule rule, area within, coverage *out) {
+    const placement *p = o->placement;
     coverage_begin(out, rule, within, o->snap);
-    const double *xy = f->geometry.xy;
-    for (uint32_t i = 0; i < f->geometry.part_count; i++) {
-        geometry_part part = f->geometry.parts[i];
-        if (within_reach(o, f->geometry.part_count == 1 ? f->envelope : envelope_of_points(xy, part.point_count)))
-            TRY(cover_part(t, o, part, xy, out));
-        xy += 2 * (size_t)part.point_count;
+    if (p && !within_reach(o, f->envelope))
+        return coverage_finish(t, out);
+    box_image around = p ? p->of_reach : (box_image){.is_smooth = true};
+    if (!around.is_smooth && f->geometry.point_count > 1)
+        TRY(placement_of_box(t, p, f->envelope, &around));
+    if (!around.is_smooth)
+        around = (box_image){0};
+    covering c = {o, out, .traced = NO_ENVELOPE};
+    if (around.is_smooth || !has_rings(&f->geometry)) {
+        TRY(cover_parts(t, &c, p ? &around : NULL, &f->geometry));
+        if (!c.is_broken)
+            return coverage_finish(t, out);
     }
-    return coverage_finish(t, out);
+    c.in_arcs = true;
+    coverage_begin(out, COVER_FRACTION, within, o->snap);
+    TRY(cover_parts(t, &c, &(box_image){0}, &f->geometry));
+    return coverage_finish_by_probing(t, p, &f->geometry, c.traced, rule, out);
 }
 
 /* Sets `*found` if any feature is near the raster. */
@@ -181,31 +198,33 @@ static k2r_status warn_of_mismatch(task *t, const overlay *o) {
     bool meets = false, one_lacks_crs = crs_is_known(ours) != crs_is_known(theirs);
     TRY(find_any_within_reach(t, o, layer_root(o->layer), &meets));
     if (!meets || one_lacks_crs)
-        snprintf(t->warning, sizeof t->warning, "%.100s %s%s%s (the raster has %s, the layer %s)", o->layer->name,
+        snprintf(t->warning, sizeof t->warning, "%.100s %s%s%s (the raster has %s%s, the layer %s)", o->layer->name,
                  meets ? "" : "misses the raster entirely", !meets && one_lacks_crs ? ", and " : "",
                  one_lacks_crs ? "is laid over it on trust, as only one of them has a CRS" : "", crs_label(ours).text,
+                 !crs_is_known(ours) && ours->is_in_degrees ? " and was taken to be in WGS 84 degrees" : "",
                  crs_label(theirs).text);
     return K2R_OK;
 }
 
 k2r_status overlay_open(task *t, view *v, layer *l, overlay *o) {
     const raster *r = &v->raster;
-    *o = (overlay){view_retain(v), layer_retain(l), .snap = 0};
-    TRY(crs_full_turn(t, &r->crs, &o->full_turn));
+    *o = (overlay){view_retain(v), layer_retain(l), .placement = NULL};
     double column, row;
     if (!raster_to_cell(r, 0, 0, &column, &row))
         return FAIL(t, K2R_INVALID, "the raster's geotransform cannot be inverted");
-    o->snap = MIN(1e-6, 8 * DBL_EPSILON * (fabs(column) + fabs(row) + (double)(r->width + r->height)));
-    TRY(transformer_new(t, &l->crs, &r->crs, &o->to_raster));
-    o->layer_turn = o->full_turn;
-    if (o->to_raster)
-        TRY(crs_full_turn(t, &l->crs, &o->layer_turn));
-    TRY(find_reach(t, o, &r->crs, &l->crs));
+    TRY(placement_new(t, &l->crs, r, &o->placement));
+    if (o->placement) {
+        o->period = o->placement->of_raster.period;
+        o->snap = 1e-6;
+    } else {
+        TRY(crs_full_turn(t, &r->crs, &o->period));
+        o->snap = MIN(1e-6, 8 * DBL_EPSILON * (fabs(column) + fabs(row) + (double)(r->width + r->height)));
+    }
     return warn_of_mismatch(t, o);
 }
 
 void overlay_close(overlay *o) {
-    transformer_free(&o->to_raster);
+    placement_free(&o->placement);
     layer_release(&o->layer);
     view_release(&o->view);
 }

@@ -141,6 +141,29 @@ static void raise_floor(ranking *r, buffer *leaders, int64_t k, int64_t score) {
         r->floor = ~((candidate *)leaders->data)->score;
 }
 
+/* Takes what is on top of the heap, as far as the first exact result, and returns how many. */
+static int take_batch(ranking *r, buffer *heap) {
+    int count = 0;
+    for (; count < BATCH && heap->size && ((candidate *)heap->data)->stage != EXACT; count++) {
+        r->batch[count].from = heap_pop(heap);
+        r->batch[count].count = 0;
+    }
+    return count;
+}
+
+/* Replaces the batch with what is found under it. */
+static k2r_status expand_batch(task *t, ranking *r, int count, int64_t k, buffer *heap, buffer *leaders) {
+    TRY(parallel_for(t, count, expand, r));
+    for (const struct expansion *e = r->batch; e < r->batch + count; e++)
+        for (const candidate *next = e->found; next < e->found + e->count; next++) {
+            heap_push(heap, next);
+            if (next->stage == EXACT)
+                raise_floor(r, leaders, k, next->score);
+        }
+    TRY(buffer_status(t, heap));
+    return buffer_status(t, leaders);
+}
+
 k2r_status rank_features(task *t, const overlay *o, plane p, bool greatest, int64_t k, buffer *hits) {
     SCOPED_MEMORY ranking *r = malloc(sizeof *r);
     SCOPED_BUFFER buffer heap = {0};
@@ -150,27 +173,19 @@ k2r_status rank_features(task *t, const overlay *o, plane p, bool greatest, int6
     r->overlay = o, r->plane = p, r->floor = INT64_MIN;
     r->flip = greatest != kind_is_reversed(band_kind(&o->view->raster, p.band)) ? 0 : -1;
     heap_push(&heap, &(candidate){INT64_MAX, WAITING_NODE, .node = layer_root(o->layer)});
-    for (int64_t done = 0; done < k && heap.size && !heap.failed && !leaders.failed;) {
-        int count = 0;
-        for (; count < BATCH && heap.size && ((candidate *)heap.data)->stage != EXACT; count++) {
-            r->batch[count].from = heap_pop(&heap);
-            r->batch[count].count = 0;
-        }
-        if (!count) {
+    TRY(buffer_status(t, &heap));
+    for (int64_t done = 0; done < k && heap.size;) {
+        int count = take_batch(r, &heap);
+        if (count) {
+            TRY(expand_batch(t, r, count, k, &heap, &leaders));
+        } else {
             candidate winner = heap_pop(&heap);
             put_bytes(hits, &winner.hit, sizeof winner.hit);
             done++;
         }
-        TRY(parallel_for(t, count, expand, r));
-        for (const struct expansion *e = r->batch; e < r->batch + count; e++)
-            for (const candidate *next = e->found; next < e->found + e->count; next++) {
-                heap_push(&heap, next);
-                if (next->stage == EXACT)
-                    raise_floor(r, &leaders, k, next->score);
-            }
     }
     if (hits->size / sizeof(hit) > MOST_JOIN_ROWS)
         return FAIL(t, K2R_TOO_BIG, "the ranking has more than %d rows; take fewer steps or a smaller K",
                     MOST_JOIN_ROWS);
-    return heap.failed || leaders.failed ? FAIL_MEMORY(t) : buffer_status(t, hits);
+    return buffer_status(t, hits);
 }
