@@ -162,6 +162,11 @@ static void add_metadata(task *t, view *v, tag_list *list) {
     put_dataset_items(&xml, "CLASS_", r->class_names);
     if (r->times && *r->calendar && !same_text(r->calendar, "standard"))
         put_item(&xml, WHOLE_DATASET, "CALENDAR", NULL, r->calendar);
+    /* What an import needs to give a series back, beyond its bands' descriptions. */
+    if (r->is_series && !r->times)
+        put_item(&xml, WHOLE_DATASET, "STEPS", NULL, format_integer(r->steps).text);
+    if (r->is_series && r->bands == 1)
+        put_item(&xml, WHOLE_DATASET, "BAND_NAME", NULL, r->band->name);
     for (int64_t sample = 0; sample < raster_planes(r); sample++) {
         put_band_items(r, raster_plane(r, sample), sample, &xml);
         /* GDAL's own statistics have not always honoured masks, so there ours might contradict them. */

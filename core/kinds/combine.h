@@ -17,6 +17,9 @@ k2r_status view_stack(task *t, part_list parts, const instant *times, const rast
 /* Parts of one grid. Where they overlap, the later valid cell wins. */
 k2r_status view_mosaic(task *t, part_list parts, view **out);
 
+/* The part within a larger area, which is in its own columns and rows. The rest is nodata. */
+k2r_status view_extend(task *t, view *part, const char *name, area whole, view **out);
+
 /* Converts the parts to one type, scale and nodata form: that of `model`, if there is one. `may_have_holes` says that
  * the whole can have invalid cells where no part has. */
 k2r_status parts_unify(task *t, part_list parts, const raster *model, bool may_have_holes, view_list *out);

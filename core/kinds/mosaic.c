@@ -109,3 +109,12 @@ k2r_status view_mosaic(task *t, part_list parts, view **out) {
     *out = take(&v);
     return K2R_OK;
 }
+
+k2r_status view_extend(task *t, view *part, const char *name, area whole, view **out) {
+    TRY(view_mosaic(t, (part_list){&part, &name, 1}, out));
+    raster *r = &(*out)->raster;
+    *((mosaic *)*out)->places = area_moved(raster_area(r), -whole.x, -whole.y);
+    raster_shift_origin(r, whole.x, whole.y);
+    r->width = whole.w, r->height = whole.h;
+    return raster_check_limits(t, r);
+}

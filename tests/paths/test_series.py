@@ -70,12 +70,12 @@ def test_inputs_that_differ_keep_their_physical_values_or_are_refused(work):
     )
 
     write_raster(work / "feet.tif", np.ones((1, 3), "u1"), edit=lambda d: d.GetRasterBand(1).SetUnitType("ft"))
-    write_raster(work / "wide.tif", np.ones((1, 4), "u1"))
+    write_raster(work / "wide.tif", np.ones((1, 3), "u1"), transform=(500000, 20, 0, 4000000, 0, -20))
     write_raster(work / "n_2020-01-01.tif", np.ones((1, 3), "u1"))
     write_raster(work / "o_2020-01-01.tif", np.ones((1, 3), "u1"))
     for first, second, reason in (
         ("a.tif", "feet.tif", "units"),
-        ("a.tif", "wide.tif", "grids differ"),
+        ("a.tif", "wide.tif", "cell size"),
         ("n_2020-01-01.tif", "o_2020-01-01.tif", "same time"),
     ):
         message = work.refuses("import", "--series", first, second, "-o", "bad.k2r")

@@ -4,7 +4,7 @@
 #include <stdio.h>
 
 #include "base/text.h"
-#include "import/times.h"
+#include "import/times/names.h"
 #include "time/date.h"
 #include "time/units.h"
 #include "view/values.h"
@@ -128,21 +128,83 @@ static void each_use_of_dates_takes_its_own_forms(void **state) {
 
 static void dates_are_found_in_names(void **state) {
     (void)state;
-    static const char *const cases[][3] = {
-        {"1999/rain_2020-01-31.tif", "rain_2020-02-01.tif", "2020-01-31T00:00:00"},
-        {"r20200131_0600.tif", "r20200131_1200.tif", "2020-01-31T06:00:00"},
-        {"chirps.2020.01.31.tif", "chirps.2020.02.01.tif", "2020-01-31T00:00:00"},
-        {"MOD13.A2020060.h08v05.tif", "MOD13.A2020076.h08v05.tif", "2020-02-29T00:00:00"},
-        {"t_202002.tif", "t_202003.tif", "2020-02-01T00:00:00"},
-        {"cover2001.tif", "cover2011.tif", "2001-01-01T00:00:00"},
-        {"run20200101_for20200105.tif", "run20200101_for20200106.tif", "2020-01-05T00:00:00"},
-        {"day1.tif", "day2.tif", NULL},
-        {"day0001.tif", "day0002.tif", NULL}};
+    /* Two names, how the first one's time starts or NULL, and whether the user is told of another reading. */
+    static const struct {
+        const char *names[2], *time;
+        bool is_in_doubt;
+    } cases[] = {
+        {{"1999/rain_2020-01-31.tif", "rain_2020-02-01.tif"}, "2020-01-31T00:00:00"},
+        {{"r20200131_0600.tif", "r20200131_1200.tif"}, "2020-01-31T06:00:00"},
+        {{"t_202002.tif", "t_202003.tif"}, "2020-02-01T00"},
+        {{"t_2020_2.tif", "t_2020_11.tif"}, "2020-02-01T00"},
+        {{"t_2020-2-9.tif", "t_2020-2-10.tif"}, "2020-02-09T00"},
+        {{"cover2001.tif", "cover2011.tif"}, "2001-01-01T00"},
+        {{"B04_2001.tif", "B04_2011.tif"}, "2001-01-01T00"},
+        {{"pop_2001_1km.tif", "pop_2011_1km.tif"}, "2001-01-01T00"},
+        {{"b_20200131_10m.tif", "b_20200201_10m.tif"}, "2020-01-31T00"},
+        {{"n_2020-01-01_2020-01-31.tif", "n_2020-02-01_2020-02-29.tif"}, "2020-01-01T00"},
+        {{"n_20200101-20200131.tif", "n_20200201-20200229.tif"}, "2020-01-01T00"},
+        {{"n_2020-01_2020-03.tif", "n_2020-04_2020-06.tif"}, "2020-01-01T00"},
+        {{"pr_11_2018.tif", "pr_07_2019.tif"}, "2018-11-01T00"},
+        {{"s_31.01.2020.tif", "s_01.02.2020.tif"}, "2020-01-31T00"},
+        {{"s_01-31-2020.tif", "s_02-01-2020.tif"}, "2020-01-31T00"},
+        {{"s_05Mar2020.tif", "s_07APR2020.tif"}, "2020-03-05T00"},
+        {{"s_march_2020.tif", "s_april_2020.tif"}, "2020-03-01T00"},
+        {{"2020/03/05/b.tif", "2020/03/06/b.tif"}, "2020-03-05T00"},
+        {{"20200305/a.tif", "20200305/b.tif"}},
+        {{"day1.tif", "day2.tif"}},
+        {{"day0001.tif", "day0002.tif"}},
+        {{"wc2.1_10m_prec_1.tif", "wc2.1_10m_prec_2.tif"}},
+        {{"CHELSA_pr_01_1981-2010_V.2.1.tif", "CHELSA_pr_02_1981-2010_V.2.1.tif"}},
+        {{"s_01-02-2020.tif", "s_01-03-2020.tif"}, NULL, true},
+        {{"s_200101.tif", "s_200102.tif"}, "2001-01-01T00", true},
+        {{"cover_2019_20210604.tif", "cover_2021_20230630.tif"}, "2019-01-01T00", true},
+        {{"pop_2000_v20210604.tif", "pop_2005_v20210604.tif"}, "2000-01-01T00", true},
+        {{"run20200101_for20200105.tif", "run20200101_for20200106.tif"}, "2020-01-05T00", true},
+        {{"a_20200101_made_20210105.tif", "a_20200102_made_20210104.tif"}, "2020-01-01T00", true},
+        {{"clip_LE07_L1TP_015053_20130107_20200908_02_T1_B1.tif", "LC08_L2SP_196012_20200705_20200913_02_T1.tif"},
+         "2013-01-07T00"},
+        {{"LC08_CU_003009_20200705_20210504_02_SR_B4.TIF", "LC08_CU_003009_20200721_20210504_02_SR_B4.TIF"},
+         "2020-07-05T00"},
+        {{"LC81960122013186LGN00_B4.TIF", "LT51960121990001KIS00_B4.TIF"}, "2013-07-05T00"},
+        {{"S2A_MSIL2A_20200705T103031_N0214_R108_T32TMT_20200706T122051.tif", "T32TMT_20200710T103029_B04_10m.jp2"},
+         "2020-07-05T10:30:31"},
+        {{"S1A_IW_GRDH_1SDV_20200705T053412_20200705T053437_033311_03DC01_9F2B.tif",
+          "s1b-iw-grd-vv-20200711t053330-20200711t053355-022415-02a8b1-001.tiff"},
+         "2020-07-05T05:34:12"},
+        {{"MOD13Q1.A2020060.h08v05.061.2020328150011.hdf", "MYD13Q1.A2020076.h08v05.061.2020327150011.hdf"},
+         "2020-02-29T00"},
+        {{"MOD021KM.A2020060.1835.061.2020061011234.hdf", "VNP09GA.A2020061.h08v05.001.2020062011234.h5"},
+         "2020-02-29T18:35"},
+        {{"MOD13Q1.061__250m_16_days_NDVI_doy2020049_aid0001.tif",
+          "MOD13Q1.061__250m_16_days_NDVI_doy2020065_aid0001.tif"},
+         "2020-02-18T00"},
+        {{"SVI01_npp_d20200229_t1835123_e1836365_b43210_c20200301010203123456.h5",
+          "SVDNB_npp_20200301-20200331_75N060W_vcmcfg_v10_c202004092300.tif"},
+         "2020-02-29T18:35:12"},
+        {{"HLS.S30.T32TMT.2020187T103031.v2.0.B04.tif", "HLS.L30.T32TMT.2020190.v1.4.hdf"}, "2020-07-05T10:30:31"},
+        {{"3B-HHR.MS.MRG.3IMERG.20200705-S013000-E015959.0090.V07B.tif",
+          "3B-HHR.MS.MRG.3IMERG.20200705-S020000-E022959.0120.V07B.tif"},
+         "2020-07-05T01:30"},
+        {{"OR_ABI-L2-CMIPF-M6C13_G16_s20201871200206_e20201871209526_c20201871210013.tif",
+          "OR_ABI-L2-CMIPF-M6C13_G16_s20201871210206_e20201871219526_c20201871220013.tif"},
+         "2020-07-05T12:00:20"},
+        {{"chirps-v2.0.2020.01.31.tif.gz", "chirps-v2.0.2020.02.01.tif"}, "2020-01-31T00"},
+        {{"chirps-v2.0.2020.01.3.tif", "chirps-v2.0.2020.01.6.tif"}, "2020-01-11T00"},
+        {{"chirps-v2.0.2020.01.3.tif", "chirps-v2.0.2020.02.1.tif"}, "2020-01-21T00", true},
+        {{"CHELSA_tas_02_03_2018_V.2.1.tif", "CHELSA_tas_03_03_2018_V.2.1.tif"}, "2018-03-02T00"},
+        {{"CHELSA_prec_2010_03_V1.2.1.tif", "CHELSA_pr_07_2019_V.2.1.tif"}, "2010-03-01T00"},
+        {{"PRISM_ppt_stable_4kmM3_200103_bil.bil", "PRISM_ppt_stable_4kmM3_200104_bil.bil"}, "2001-03-01T00"},
+        {{"nlcd_2019_land_cover_l48_20210604.img", "Annual_NLCD_LndCov_2021_CU_C1V0.tif"}, "2019-01-01T00"}};
+    SCOPED_TASK task t = task_begin(1);
     for (size_t i = 0; i < COUNT_OF(cases); i++) {
         instant times[2];
-        assert_int_equal(times_from_names(cases[i], 2, times), cases[i][2] != NULL);
-        if (cases[i][2])
-            assert_string_equal(format_instant(times[0]).text, cases[i][2]);
+        name_reading found;
+        assert_int_equal(times_from_names(&t, cases[i].names, 2, times, &found), K2R_OK);
+        const char *wanted = cases[i].time ? cases[i].time : "none";
+        number_text seen = found.has_times ? format_instant(times[0]) : (number_text){"none"};
+        if (strncmp(seen.text, wanted, strlen(wanted)) != 0 || (*found.doubt != 0) != cases[i].is_in_doubt)
+            fail_msg("%s gives %s, not %s, with the doubt '%s'", cases[i].names[0], seen.text, wanted, found.doubt);
     }
 }
 

@@ -104,8 +104,11 @@ static k2r_status load(task *t, const benchmark *b, input_list *inputs, view **o
     SCOPED_VIEW view *whole = NULL;
     SCOPED_VIEW view *band = NULL;
     bool is_layer = false;
+    SCOPED_SOURCES source_list sources = {0};
     if (b->path)
-        TRY(inputs_add(t, inputs, &b->import, &is_layer));
+        TRY(sources_add(t, &sources, b->path));
+    if (b->path)
+        TRY(inputs_add(t, inputs, sources.items, &b->import, &is_layer));
     if (is_layer)
         return FAIL(t, K2R_INVALID, "%s is a vector layer, not a raster", b->path);
     TRY(b->path ? array_of_view(t, inputs->views.views[0], &whole) : generate(t, b->steps, &whole));
@@ -220,7 +223,7 @@ static void print_row(const benchmark *b, const char *name, const char *unit, in
 }
 
 static k2r_status run_all(task *t, benchmark *b, const char *directory) {
-    SCOPED_INPUTS input_list inputs = {.paths = &b->path};
+    SCOPED_INPUTS input_list inputs = {0};
     SCOPED_VIEW view *array = NULL;
     summary all;
     TRY(load(t, b, &inputs, &array));

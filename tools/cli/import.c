@@ -1,10 +1,14 @@
 /* k2r import and append. */
 #include <errno.h>
-#include <strings.h>
+#include <fcntl.h>
+#include <stdio.h>
 
 #include "base/text.h"
 #include "cli/command.h"
 #include "import/inputs.h"
+#include "import/text/lines.h"
+#include "import/times/list.h"
+#include "import/times/pattern.h"
 #include "kinds/combine.h"
 #include "kinds/slice.h"
 
@@ -12,6 +16,7 @@ enum { LONGEST_UNITS = 255 };
 
 static void options_free(import_options *options) {
     owned_crs_free(&options->crs);
+    buffer_free(&options->listed_times);
 }
 
 static bool parse_finite(const char *text, double *out) {
@@ -36,6 +41,8 @@ static int read_reader_options(const invocation *call, read_request *r) {
         return usage_error("--offset takes a number, not '%s'", values[OPTION_OFFSET]);
     if (r->units && (strlen(r->units) > LONGEST_UNITS || !is_utf8(r->units)))
         return usage_error("--units takes up to %d bytes of UTF-8", LONGEST_UNITS);
+    if (r->charset && charset_check(call->task, r->charset) != K2R_OK)
+        return usage_error("--charset: %s", call->task->error.message);
     return 0;
 }
 
@@ -58,28 +65,35 @@ static int read_options(invocation *call, import_options *o) {
         return usage_error("--window: %s", call->task->error.message);
     if (o->times_path && o->time_pattern)
         return usage_error("--times and --time-pattern do not go together");
+    if (o->time_pattern && pattern_check(call->task, o->time_pattern) != K2R_OK)
+        return usage_error("--time-pattern: %s", call->task->error.message);
     int refused = read_reader_options(call, &o->reading);
+    if (!refused && o->times_path)
+        refused = report(call->task, times_from_list(call->task, o->times_path, o->reading.charset, &o->listed_times));
     return !refused && o->has_crs ? report(call->task, parse_crs(call->task, values[OPTION_CRS], &o->crs)) : refused;
 }
 
-static k2r_status open_rasters(task *t, input_list *inputs, int count, const import_options *options) {
-    for (int i = 0; i < count; i++) {
-        bool is_layer;
-        TRY(inputs_add(t, inputs, options, &is_layer));
-        if (is_layer)
-            return FAIL(t, K2R_INVALID, "%s is a vector layer, not a raster", inputs->paths[i]);
-    }
-    return K2R_OK;
+/* Some of GDAL's drivers print there, and these commands have nothing of their own for it. */
+static void silence_standard_output(void) {
+    SCOPED_DESCRIPTOR int nowhere = open("/dev/null", O_WRONLY | O_CLOEXEC);
+    if (nowhere >= 0)
+        dup2(nowhere, STDOUT_FILENO);
 }
 
-/* One file as it is, which may be a series by itself. */
-static k2r_status input_alone(task *t, const input_list *inputs, int index, const import_options *options, view **out) {
-    view *v = inputs->views.views[index];
-    const instant *times = input_times(inputs, index);
-    if (v->raster.is_series || options->times_path)
-        return inputs_as_series(t, &(input_list){inputs->paths + index, {&v, 1}, {.data = (uint8_t *)&times}}, options,
-                                NULL, out);
-    *out = view_retain(v);
+/* Each archive is read as soon as it is unpacked, so that it can be set aside. */
+static k2r_status open_rasters(task *t, const char *const *operands, int count, const import_options *given,
+                               source_list *sources, input_list *inputs) {
+    import_options options = *given;
+    for (int i = 0; i < count; i++) {
+        TRY(sources_add(t, sources, operands[i]));
+        options.splits_bands = given->splits_bands || (count == 1 && sources->count == 1);
+        for (const input_source *s = sources->items + inputs->views.count; s < sources->items + sources->count; s++) {
+            bool is_layer;
+            TRY(inputs_add(t, inputs, s, &options, &is_layer));
+            if (is_layer)
+                return FAIL(t, K2R_INVALID, "%s is a vector layer, not a raster", s->name);
+        }
+    }
     return K2R_OK;
 }
 
@@ -102,58 +116,132 @@ static k2r_status cut_to_window(task *t, const import_options *options, view **v
     return view_window(t, whole, options->window, v);
 }
 
-static k2r_status import_layer(invocation *call, const char *path, const import_options *options, const char *output) {
+static k2r_status import_layer(invocation *call, const input_source *from, const import_options *options,
+                               const char *output) {
     task *t = call->task;
-    if (options->has_nodata || options->has_decimals || options->has_window || options->times_path ||
-        call->save.reencode)
-        return FAIL(t, K2R_INVALID, "%s is a vector layer, which takes only --var and --crs", path);
+    static const option_id for_rasters[] = {OPTION_NODATA,       OPTION_DECIMALS, OPTION_WINDOW, OPTION_TIMES,
+                                            OPTION_TIME_PATTERN, OPTION_SCALE,    OPTION_OFFSET, OPTION_UNITS,
+                                            OPTION_ENCODING,     OPTION_SNAPSHOTS};
+    for (size_t i = 0; i < COUNT_OF(for_rasters); i++)
+        if (call->values[for_rasters[i]])
+            return FAIL(t, K2R_INVALID, "%s is a vector layer, which takes only --var, --crs and --charset",
+                        from->name);
     const gdal_module *gdal;
     SCOPED_LAYER_WRITER layer_writer writer = NO_LAYER_WRITER;
-    read_request request = request_for(path, options);
+    read_request request = request_for(from, options);
     TRY(gdal_module_load(t, &gdal));
     TRY(layer_writer_begin(t, output, call->save.replace, &writer));
-    return gdal->import_layer(t, &request, &writer, progress_show) ? FAIL_WITHIN(t, "%s", path) : K2R_OK;
+    return gdal->import_layer(t, &request, &writer, progress_show) ? FAIL_WITHIN(t, "%s", from->name) : K2R_OK;
 }
 
-static k2r_status import_into(invocation *call, const char *const *paths, int count, const import_options *options,
-                              const char *output) {
-    task *t = call->task;
-    for (int i = 0; i < count; i++)
-        TRY(check_not_input(t, output, paths[i]));
-    TRY(new_file_check(t, output, call->save.replace));
+static k2r_status check_output(invocation *call, const char *output) {
+    for (int i = 0; i < call->operand_count; i++)
+        TRY(check_not_input(call->task, output, call->operands[i]));
+    return new_file_check(call->task, output, call->save.replace);
+}
+
+static k2r_status save(invocation *call, view **v, const import_options *options, const char *output) {
+    TRY(cut_to_window(call->task, options, v));
     progress_begin(output);
-    SCOPED_INPUTS input_list inputs = {.paths = paths};
-    SCOPED_VIEW view *v = NULL;
-    if (call->values[OPTION_SERIES] || call->values[OPTION_MOSAIC]) {
-        TRY(open_rasters(t, &inputs, count, options));
-        TRY(call->values[OPTION_SERIES] ? inputs_as_series(t, &inputs, options, NULL, &v)
-                                        : inputs_as_mosaic(t, &inputs, options, &v));
-    } else {
-        bool is_layer;
-        TRY(inputs_add(t, &inputs, options, &is_layer));
-        if (is_layer)
-            return import_layer(call, *paths, options, output);
-        TRY(input_alone(t, &inputs, 0, options, &v));
-    }
-    TRY(cut_to_window(t, options, &v));
-    return view_save(t, v, output, &call->save);
+    return view_save(call->task, *v, output, &call->save);
 }
 
-/* dem.tif and dem.hgt.zip both give DIR/dem.k2r. */
-static void put_output_name(buffer *out, const char *directory, const char *input) {
-    size_t end = strlen(input);
-    while (end > 1 && input[end - 1] == '/')
+static k2r_status import_combined(invocation *call, const import_options *options, const char *output) {
+    task *t = call->task;
+    SCOPED_SOURCES source_list sources = {0};
+    SCOPED_INPUTS input_list inputs = {0};
+    SCOPED_VIEW view *v = NULL;
+    TRY(check_output(call, output));
+    TRY(open_rasters(t, call->operands, call->operand_count, options, &sources, &inputs));
+    TRY(call->values[OPTION_SERIES] ? inputs_as_series(t, &inputs, options, NULL, &v)
+                                    : inputs_as_mosaic(t, &inputs, options, &v));
+    return save(call, &v, options, output);
+}
+
+static k2r_status import_source(invocation *call, const input_source *from, const import_options *options,
+                                const char *output) {
+    task *t = call->task;
+    SCOPED_INPUTS input_list inputs = {0};
+    SCOPED_VIEW view *v = NULL;
+    bool is_layer;
+    progress_begin(output);
+    TRY(inputs_add(t, &inputs, from, options, &is_layer));
+    if (is_layer)
+        return import_layer(call, from, options, output);
+    TRY(input_alone(t, &inputs, 0, options, &v));
+    if (!v->raster.is_series && !v->raster.times && input_times(&inputs, 0)) { /* one moment, which it keeps */
+        SCOPED_VIEW view *timeless = take(&v);
+        TRY(view_alias(t, timeless, 0, &v));
+        v->raster.times = input_times(&inputs, 0);
+    }
+    return save(call, &v, options, output);
+}
+
+/* Of a file's name without its extensions: dem.tif and dem.hgt.zip both give dem. */
+static void put_stem(buffer *out, const char *path) {
+    size_t end = strlen(path);
+    while (end > 1 && path[end - 1] == '/')
         end--;
-    const char *slash = memrchr(input, '/', end), *name = slash ? slash + 1 : input, *stop = input + end;
+    const char *slash = memrchr(path, '/', end), *name = slash ? slash + 1 : path, *stop = path + end;
     name += strspn(name, ".");
     for (const char *dot; stop > name && (dot = memrchr(name, '.', stop - name));) {
-        bool is_archive = strncasecmp(dot, ".zip", stop - dot) == 0 || strncasecmp(dot, ".gz", stop - dot) == 0;
+        char word[8] = "";
+        snprintf(word, sizeof word, "%.*s ", (int)(stop - dot), dot);
         stop = dot;
-        if (!is_archive)
+        if (!strcasestr(".zip .gz .bz2 .xz .tar .tgz ", word))
             break;
     }
-    put_format(out, "%s%s%.*s.k2r%c", directory, ends_with(directory, "/") ? "" : "/", (int)MAX(stop - name, 0), name,
-               0);
+    put_format(out, "%.*s", (int)MAX(stop - name, 0), name);
+}
+
+/* Among an archive's datasets, --var picks one by its name, as it picks a layer. */
+static k2r_status import_one(invocation *call, const import_options *given, const char *output) {
+    task *t = call->task;
+    const char *operand = call->operands[0], *wanted = given->reading.variable;
+    SCOPED_SOURCES source_list sources = {0};
+    TRY(check_output(call, output));
+    TRY(sources_add(t, &sources, operand));
+    if (sources.count == 1)
+        return import_source(call, sources.items, given, output);
+    import_options options = *given;
+    options.reading.variable = NULL;
+    SCOPED_BUFFER buffer members = {0};
+    const input_source *chosen = NULL;
+    int matches = 0;
+    for (const input_source *s = sources.items; s < sources.items + sources.count; s++) {
+        SCOPED_BUFFER buffer stem = {0};
+        const char *member = s->name + MIN(strlen(operand) + 1, strlen(s->name));
+        put_stem(&stem, member);
+        if (wanted && (same_text(wanted, member) || same_text(wanted, buffer_text(&stem))))
+            chosen = s, matches++;
+        put_format(&members, "%s%s", members.size ? ", " : "", member);
+    }
+    if (matches == 1)
+        return import_source(call, chosen, &options, output);
+    return FAIL(t, K2R_INVALID,
+                "%s holds %d datasets; pick one with --var or as %s/NAME, or take them all with --series, --mosaic or "
+                "-o DIR/: %s",
+                operand, sources.count, operand, buffer_text(&members));
+}
+
+/* `taken` has the outputs so far, each with the input that made it. */
+static k2r_status import_named(invocation *call, const input_source *from, const char *named_after,
+                               const import_options *options, const char *directory, buffer *taken) {
+    task *t = call->task;
+    SCOPED_BUFFER buffer path = {0};
+    put_format(&path, "%s%s", directory, ends_with(directory, "/") ? "" : "/");
+    put_stem(&path, named_after);
+    put_text(&path, ".k2r");
+    TRY(buffer_status(t, &path));
+    const char *output = buffer_text(&path), *earlier = attribute_text(attributes_in(taken), output);
+    if (*earlier)
+        return FAIL(t, K2R_INVALID, "%s and %s would both become %s; import the second with its own -o", earlier,
+                    named_after, output);
+    attributes_add(taken, output, named_after);
+    TRY(buffer_status(t, taken));
+    TRY(check_not_input(t, output, named_after));
+    TRY(new_file_check(t, output, call->save.replace));
+    return import_source(call, from, options, output);
 }
 
 /* A failure does not stop the others. */
@@ -161,21 +249,15 @@ static int import_each(invocation *call, const import_options *options, const ch
     task *t = call->task;
     if (mkdir(directory, 0777) != 0 && errno != EEXIST)
         return report(t, FAIL_SYSTEM(t, "cannot create the directory %s", directory));
-    SCOPED_BUFFER buffer outputs = {0};
-    for (int i = 0; i < call->operand_count; i++)
-        put_output_name(&outputs, directory, call->operands[i]);
-    if (outputs.failed)
-        return report(t, FAIL_MEMORY(t));
-    int status = 0, i = 0;
-    FOR_EACH_NAME (output, &outputs) {
-        int first = 0;
-        for (const char *earlier = buffer_text(&outputs); !same_text(earlier, output); earlier += strlen(earlier) + 1)
-            first++;
-        status |= report(t, first < i ? FAIL(t, K2R_INVALID,
-                                             "%s and %s would both become %s; import the second with its own -o",
-                                             call->operands[first], call->operands[i], output)
-                                      : import_into(call, call->operands + i, 1, options, output));
-        i++;
+    SCOPED_BUFFER buffer taken = {0};
+    int status = 0;
+    for (int i = 0; i < call->operand_count; i++) {
+        SCOPED_SOURCES source_list sources = {0};
+        int refused = report(t, sources_add(t, &sources, call->operands[i]));
+        for (const input_source *s = sources.items; !refused && s < sources.items + sources.count; s++)
+            status |= report(
+                t, import_named(call, s, sources.count > 1 ? s->name : call->operands[i], options, directory, &taken));
+        status |= refused;
     }
     return status;
 }
@@ -195,20 +277,26 @@ static int run_import(invocation *call) {
     int refused = read_options(call, &options);
     if (refused)
         return refused;
-    return to_directory ? import_each(call, &options, output)
-                        : report(call->task, import_into(call, call->operands, call->operand_count, &options, output));
+    options.splits_bands = !call->values[OPTION_SERIES];
+    silence_standard_output();
+    if (to_directory)
+        return import_each(call, &options, output);
+    return report(call->task, combines ? import_combined(call, &options, output) : import_one(call, &options, output));
 }
 
-static k2r_status append(invocation *call, const import_options *options) {
+static k2r_status append(invocation *call, import_options *options) {
     task *t = call->task;
     const char *path = call->operands[0];
     SCOPED_STORE store *s = NULL;
-    SCOPED_INPUTS input_list inputs = {.paths = call->operands + 1};
+    SCOPED_SOURCES source_list sources = {0};
+    SCOPED_INPUTS input_list inputs = {0};
     SCOPED_VIEW view *steps = NULL;
     for (int i = 1; i < call->operand_count; i++)
         TRY(check_not_input(t, path, call->operands[i]));
     TRY(store_open_locked(t, path, &s));
-    TRY(open_rasters(t, &inputs, call->operand_count - 1, options));
+    options->reading.omits_units = !*store_raster(s)->band->units && !options->reading.keeps_units;
+    silence_standard_output();
+    TRY(open_rasters(t, call->operands + 1, call->operand_count - 1, options, &sources, &inputs));
     for (int i = 0; i < inputs.views.count; i++)
         TRY(cut_to_window(t, options, &inputs.views.views[i]));
     TRY(inputs_as_series(t, &inputs, options, store_raster(s), &steps));

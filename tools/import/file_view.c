@@ -2,17 +2,35 @@
 
 #include <float.h>
 
+#include "import/remarks.h"
 #include "view/values.h"
 
 typedef struct {
     view view;
     reader *reader;
+    const char *name;
+    unpacked *origin;
     key_range nodata;
+    double range_end; /* cells past this are nodata too, or 0 */
     int64_t step;
     area held;
     int64_t room; /* rows */
     cells *bands, *targets;
 } file_view;
+
+/* They take the tag's own value, so that every client sees them as nodata. */
+static void fill_past_end(const file_view *f, cells row, int64_t count) {
+    double end = fabs(f->range_end), sign = copysign(1, f->range_end);
+    for (int64_t x = 0; x < count; x++) {
+        double value =
+            sign * (row.type == K2R_FLOAT32 ? ((const float *)row.values)[x] : ((const double *)row.values)[x]);
+        if (!(value >= end && value / 1.01 <= end))
+            continue;
+        int64_t key = key_load(row.type, row.values, x);
+        if (key < f->nodata.lo || key > f->nodata.hi)
+            key_store(row.type, row.values, x, f->view.raster.fill);
+    }
+}
 
 static k2r_status read_staged(task *t, view *v, plane p, area a, cells out) {
     const file_view *f = (file_view *)v;
@@ -21,6 +39,8 @@ static k2r_status read_staged(task *t, view *v, plane p, area a, cells out) {
         return FAIL(t, K2R_INVALID, "cells were read that had not been staged");
     cells from = cells_of_part(f->bands[p.band], f->held, a);
     cells_copy((cells){out.type, out.values, NULL, out.stride}, from, a.w, a.h, 0);
+    for (int64_t y = 0; f->range_end != 0 && y < a.h; y++)
+        fill_past_end(f, cells_at(out, 0, y), a.w);
     for (int64_t y = 0; out.valid && y < a.h; y++) {
         cells row = cells_at(out, 0, y), marks = row;
         bool by_alpha = r->nodata_form == MARKED_ALPHA && p.band + 1 < r->bands;
@@ -80,6 +100,7 @@ static k2r_status stage_rows(task *t, view *v, int64_t step, area a) {
     if (area_is_empty(a)) {
         drop_rows(f);
         f->reader->suspend(f->reader);
+        unpacked_set_aside(f->origin);
         return K2R_OK;
     }
     bool continues = step == f->step && a.x == f->held.x && a.w == f->held.w && a.y >= f->held.y;
@@ -92,7 +113,10 @@ static k2r_status stage_rows(task *t, view *v, int64_t step, area a) {
     f->held = a;
     for (int64_t band = 0; band < v->raster.bands; band++)
         f->targets[band] = cells_at(f->bands[band], 0, kept);
-    return f->reader->read(t, f->reader, step, (area){a.x, a.y + kept, a.w, a.h - kept, 0}, f->targets);
+    bool failed = unpacked_fetch(t, f->origin) ||
+                  f->reader->read(t, f->reader, step, (area){a.x, a.y + kept, a.w, a.h - kept, 0}, f->targets) ||
+                  remarks_review(t, f->name);
+    return failed ? FAIL_WITHIN(t, "%s", f->name) : K2R_OK;
 }
 
 static void explain_file(const view *v, buffer *out) {
@@ -128,13 +152,22 @@ static key_range nodata_keys(const raster *r) {
     return keys;
 }
 
-k2r_status view_of_reader(task *t, reader **r, view **out) {
+/* -3.4e38 and -3.40282e38 both stand for the lowest Float32, and likewise for Float64. */
+static double range_end_of(const raster *r) {
+    double nodata = raster_has_nodata(r) && type_is_float(r->type) ? key_value(r->type, r->fill) : 0;
+    double end = fabs(nodata) > 1e39 ? 1.79e308 : 3.399e38;
+    return fabs(nodata) >= end && fabs(nodata) / 1.01 <= end ? copysign(end, nodata) : 0;
+}
+
+k2r_status view_of_reader(task *t, reader **r, const input_source *from, view **out) {
     file_view *f = view_new(&FILE_VIEW, sizeof *f, NULL, 0);
     if (!f)
         return FAIL_MEMORY(t);
     f->reader = take(r);
     f->reader->suspend(f->reader);
     f->view.raster = f->reader->description.raster;
+    f->name = from->name, f->origin = from->origin;
+    f->range_end = range_end_of(&f->view.raster);
     f->nodata = nodata_keys(&f->view.raster);
     *out = &f->view;
     return K2R_OK;

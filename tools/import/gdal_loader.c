@@ -4,6 +4,7 @@
 #include <stdio.h>
 
 #include "import/reader.h"
+#include "import/remarks.h"
 
 k2r_status gdal_module_load(task *t, const gdal_module **out) {
     static const gdal_module *loaded;
@@ -22,6 +23,7 @@ k2r_status gdal_module_load(task *t, const gdal_module **out) {
                         dlerror());
         if (!same_text(module->version, k2r_version()))
             return FAIL(t, K2R_SYSTEM, "%s belongs to k2r %s; install this version's", path, module->version);
+        module->start(remark_hear);
         loaded = module;
     }
     *out = loaded;

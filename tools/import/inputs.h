@@ -1,6 +1,7 @@
 /* From files and the options of an import to one view. */
 #pragma once
 
+#include "import/archives/sources.h"
 #include "import/reader.h"
 #include "view/view.h"
 
@@ -8,6 +9,8 @@
 typedef struct {
     read_request reading; /* but for its path and CRS */
     const char *times_path, *time_pattern;
+    buffer listed_times; /* the instants in that file */
+    bool splits_bands;   /* a file with a band for each of them is a series */
     bool has_nodata, has_decimals, has_window, has_crs;
     long double nodata;
     int decimals;
@@ -19,9 +22,10 @@ k2r_status parse_crs(task *t, const char *text, owned_crs *out);
 
 /* Open files. Starts zeroed. */
 typedef struct {
-    const char *const *paths;
+    const char *const *paths; /* their sources' names */
     view_list views;
-    buffer times; /* for each, a pointer to its steps' times, or NULL; its view owns them */
+    buffer times;                   /* for each, a pointer to its steps' times, or NULL; its view owns them */
+    buffer names, relabelled_bands; /* behind `paths`, and behind the views */
 } input_list;
 
 void input_list_free(input_list *inputs);
@@ -31,10 +35,15 @@ static inline const instant *input_times(const input_list *inputs, int index) {
     return ((const instant *const *)inputs->times.data)[index];
 }
 
-read_request request_for(const char *path, const import_options *options);
+read_request request_for(const input_source *from, const import_options *options);
 
-/* Opens the next path, with --nodata, --crs and --decimals applied. Adds nothing if it is a vector layer. */
-k2r_status inputs_add(task *t, input_list *inputs, const import_options *options, bool *is_layer);
+/* Opens it with the options applied, but for the window. Adds nothing if it is a vector layer. The source must outlive
+ * the list, and the list every view made from it. */
+k2r_status inputs_add(task *t, input_list *inputs, const input_source *from, const import_options *options,
+                      bool *is_layer);
+
+/* One of them as it is, which may be a series by itself. */
+k2r_status input_alone(task *t, const input_list *inputs, int index, const import_options *options, view **out);
 
 /* The inputs' steps in order of time. With a model, ready to be appended to it. */
 k2r_status inputs_as_series(task *t, const input_list *inputs, const import_options *options, const raster *model,

@@ -1,6 +1,8 @@
 /* A raster file being imported. There are two kinds of reader: ours for TIFF, and GDAL's for everything else. */
 #pragma once
 
+#include <float.h>
+
 #include "store/raster.h"
 #include "vector/layer_writer.h"
 
@@ -11,8 +13,15 @@ typedef struct reader {
     int64_t block_rows;       /* reads are cheapest when they end on a multiple of this */
     bool gives_validity;      /* else it follows from the description, and `valid` is NULL in a read */
 
+    /* What a series' own GeoTIFF says that its bands' names do not; else 0 and NULL. */
+    int64_t stated_steps;
+    char *stated_band_name;
+
     /* Fills one `cells` for each band. */
     k2r_status (*read)(task *t, struct reader *self, int64_t step, area a, const cells *bands);
+    /* Optional, for a file of one step: the same for `count` of its bands. */
+    k2r_status (*read_bands)(task *t, struct reader *self, int64_t first, int64_t count, area a, const cells *bands);
+    bool has_bands_apart; /* so that costs nothing for the others */
     /* Closes the file until the next read. */
     void (*suspend)(struct reader *self);
     void (*destroy)(struct reader *self);
@@ -26,9 +35,16 @@ static inline void reader_free(reader **handle) {
     r->destroy(r);
     owned_raster_free(&r->description);
     free(r->times);
+    free(r->stated_band_name);
     free(r);
 }
 #define SCOPED_READER SCOPED(reader_free)
+
+/* A tag for the end of Float32's range is often printed a little past it, or is the end of Float64's. */
+static inline void set_tagged_nodata(raster *r, long double nodata) {
+    bool is_past_end = r->type == K2R_FLOAT32 && isfinite(nodata) && fabsl(nodata) > FLT_MAX;
+    raster_set_nodata(r, is_past_end ? copysignl(FLT_MAX, nodata) : nodata);
+}
 
 typedef struct {
     const char *path;
@@ -38,6 +54,7 @@ typedef struct {
     const char *charset;  /* of its text, or NULL */
     bool regrids;         /* an uneven or curvilinear grid is to be put on a regular one */
     bool keeps_units;     /* GRIB's values are to stay as they are in the file */
+    bool omits_units;     /* of GRIB, for appending to a store that was made without them */
     /* The importer applies the rest itself. A reader need only hold back warnings that they answer. */
     bool has_scale, has_offset, has_times;
     double scale, offset;
@@ -71,6 +88,8 @@ static inline void owned_crs_free(owned_crs *c) {
 /* What the GDAL module exports, under the name GDAL_MODULE_SYMBOL. */
 typedef struct {
     const char *version; /* of k2r, which must match */
+    /* Comes first, and says who hears the libraries' warnings and errors. */
+    void (*start)(void (*hear)(const char *text));
     /* Gives NULL if the file is a vector layer. */
     k2r_status (*open_raster)(task *t, const read_request *request, reader **out);
     k2r_status (*import_layer)(task *t, const read_request *request, layer_writer *w, void (*progress)(double));

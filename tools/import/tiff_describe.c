@@ -1,11 +1,11 @@
 /* What a GeoTIFF says of itself, read as GDAL reads it. */
-#include <fcntl.h>
 #include <geokeys.h>
 #include <geovalues.h>
-#include <limits.h>
 #include <stdio.h>
 #include <strings.h>
 
+#include "import/items.h"
+#include "import/sidecars.h"
 #include "import/tiff_reader.h"
 
 static int short_field(TIFF *tiff, int tag, int otherwise) {
@@ -84,12 +84,15 @@ static k2r_status find_crs_text(task *t, TIFF *tiff, const char *path, owned_crs
     bool is_sure;
     int code = plain_epsg_code(&crs->keys, &is_sure);
     const gdal_module *gdal;
-    if (!(code && is_sure) && crs->keys.size > sizeof(uint16_t[8]) && gdal_module_load(t, &gdal) == K2R_OK)
+    bool asks_gdal = !(code && is_sure) && crs->keys.size > sizeof(uint16_t[8]) && gdal_module_load(t, &gdal) == K2R_OK;
+    if (asks_gdal)
         TRY(gdal->read_crs_text(t, path, &crs->text));
-    else if (code)
+    if (code && (!crs->text.size || strncmp(buffer_text(&crs->text), "ENGCRS", 6) == 0)) { /* a code that PROJ lacks */
+        buffer_truncate(&crs->text, 0);
         put_format(&crs->text, "EPSG:%d", code);
-    else if (crs->keys.size)
+    } else if (crs->keys.size && !asks_gdal) {
         tiff_put_proj_string(tiff, &crs->text);
+    }
     return owned_crs_settle(t, crs);
 }
 
@@ -127,9 +130,11 @@ static void apply_item(const char *role, const char *value, band_info *band) {
 }
 
 /* GDAL's own tag is a flat list of <Item name="" sample="" role="">value</Item>. The bands borrow from `xml`. */
-static void read_band_items(char *xml, band_info *bands, int64_t count, tiff_doubts *doubts) {
+static void read_items(char *xml, band_info *bands, int64_t count, dataset_items *items, tiff_doubts *doubts) {
     if (strstr(xml, "NODATA_VALUES") || strstr(xml, "&#") || strstr(xml, "<![CDATA[") || strstr(xml, "role='"))
         doubts->metadata = "it has unusual GDAL metadata";
+    if (strstr(xml, "\"SHORTNAME\">M") && strstr(xml, "role=\"scale\""))
+        doubts->metadata = "it has MODIS's own kind of scale";
     for (char *item = xml, *value, *end;
          (item = strstr(item, "<Item ")) && (value = strchr(item, '>')) && (end = strchr(value, '<')); item = end) {
         bool is_empty = value[-1] == '/';
@@ -143,6 +148,16 @@ static void read_band_items(char *xml, band_info *bands, int64_t count, tiff_dou
         unescape(value);
         if (role && band >= 0 && band < count)
             apply_item(role + strlen(" role=\""), value, &bands[band]);
+        char *name = strstr(item, " name=\"");
+        if (role || !name || strstr(item, " domain=\""))
+            continue;
+        name += strlen(" name=\"");
+        name[strcspn(name, "\"")] = 0;
+        unescape(name);
+        if (band >= 0 && band < count && same_text(name, "LEVEL"))
+            bands[band].level = finite_number(value, 0);
+        else if (!sample || count == 1)
+            items_add(items, name, value);
     }
 }
 
@@ -174,7 +189,7 @@ static void read_nodata(TIFF *tiff, raster *r, char text[64], tiff_doubts *doubt
     long double nodata;
     if (libtiff.TIFFGetField(tiff, TIFFTAG_GDAL_NODATA, &tag) && sscanf(tag, "%47s", text) == 1) {
         if (parse_number(text, &nodata))
-            raster_set_nodata(r, nodata);
+            set_tagged_nodata(r, nodata);
         else
             doubts->metadata = "its nodata tag is not a plain number";
         if (!raster_has_nodata(r) && !doubts->metadata)
@@ -186,43 +201,9 @@ static void read_nodata(TIFF *tiff, raster *r, char text[64], tiff_doubts *doubt
         r->nodata_form = MARKED_ALPHA;
 }
 
-/* Most of these files hold only statistics that a GIS left behind. */
-static bool aux_xml_matters(const char *path) {
-    static const char *const elements[] = {"<SRS",         "<GeoTransform",
-                                           "<GCPList",     "GeodataXform",
-                                           "<NoDataValue", "NODATA_VALUES",
-                                           "<Scale",       "<Offset",
-                                           "<UnitType",    "<Description",
-                                           "<ColorTable",  "<ColorInterp",
-                                           "<Category",    "<GDALRasterAttributeTable"};
-    SCOPED_TASK task t = task_begin(1);
-    SCOPED_DESCRIPTOR int fd = open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
-    SCOPED_BUFFER buffer xml = {0};
-    bool matters = fd >= 0 && read_text(&t, fd, 1 << 20, &xml) != K2R_OK;
-    for (size_t i = 0; i < COUNT_OF(elements); i++)
-        matters |= strstr(buffer_text(&xml), elements[i]) != NULL;
-    return matters;
-}
-
-static bool has_sidecar(const char *path, bool replaces_extension, const char *extension) {
-    const char *dot = replaces_extension ? strrchr(basename(path), '.') : NULL;
-    char name[PATH_MAX];
-    int length =
-        snprintf(name, sizeof name, "%.*s.%s", (int)(dot ? (size_t)(dot - path) : strlen(path)), path, extension);
-    if (length >= (int)sizeof name)
-        return false;
-    if (access(name, F_OK) == 0)
-        return !same_text(extension, "aux.xml") || aux_xml_matters(name);
-    for (char *c = name + length - strlen(extension); *c; c++)
-        *c = (char)(is_letter(*c) ? *c & ~32 : *c);
-    return access(name, F_OK) == 0;
-}
-
 static void look_around(TIFF *tiff, const char *path, const raster *r, tiff_doubts *doubts) {
-    static const char *const world_files[] = {"tfw", "tifw", "tiffw", "wld", "tab", "xml"};
-    for (size_t i = 0; i < COUNT_OF(world_files) && !r->has_transform; i++)
-        if (has_sidecar(path, true, world_files[i]))
-            doubts->metadata = "it has a world file";
+    if (!r->has_transform && has_world_file(path))
+        doubts->metadata = "it has a world file";
     if (has_sidecar(path, false, "aux.xml") || has_sidecar(path, false, "aux") || has_sidecar(path, true, "aux"))
         doubts->metadata = "it has an .aux.xml or .aux file";
     if (has_sidecar(path, false, "msk"))
@@ -239,7 +220,7 @@ static void look_around(TIFF *tiff, const char *path, const raster *r, tiff_doub
     }
 }
 
-k2r_status tiff_describe(task *t, TIFF *tiff, const read_request *request, tiff_doubts *doubts, owned_raster *out) {
+k2r_status tiff_describe(task *t, TIFF *tiff, const read_request *request, tiff_doubts *doubts, reader *out) {
     uint32_t width = 0, height = 0;
     k2r_type type = K2R_UINT8;
     libtiff.TIFFGetField(tiff, TIFFTAG_IMAGEWIDTH, &width);
@@ -263,12 +244,16 @@ k2r_status tiff_describe(task *t, TIFF *tiff, const read_request *request, tiff_
     r.band = bands;
     read_colours(tiff, &r, bands, &palette, doubts);
     TRY(buffer_status(t, &palette));
-    read_band_items(xml, bands, r.bands, doubts);
+    SCOPED_ITEMS dataset_items items = {0};
+    read_items(xml, bands, r.bands, &items, doubts);
+    if (libtiff.TIFFGetField(tiff, TIFFTAG_COPYRIGHT, &metadata))
+        items_add(&items, "TIFFTAG_COPYRIGHT", metadata);
+    TRY(items_apply(t, &items, &r, out));
     read_nodata(tiff, &r, nodata, doubts);
     read_transform(tiff, tiff_read_geokeys(tiff, &crs), &crs, &r, doubts);
     if (!request->crs)
         TRY(find_crs_text(t, tiff, request->path, &crs));
     r.crs = request->crs ? *request->crs : crs.crs;
     look_around(tiff, request->path, &r, doubts);
-    return doubts->cells ? K2R_OK : raster_copy(t, &r, out);
+    return doubts->cells ? K2R_OK : raster_copy(t, &r, &out->description);
 }

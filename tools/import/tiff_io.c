@@ -4,6 +4,8 @@
 #include <geovalues.h>
 #include <stdio.h>
 
+#include "import/remarks.h"
+
 struct tiff_functions libtiff;
 static bool is_prepared;
 
@@ -18,9 +20,19 @@ static _Thread_local struct {
 
 PRINTF_LIKE(2, 0) static void keep_error(const char *module, const char *format, va_list values) {
     (void)module;
+    char text[sizeof last_error.text];
+    vsnprintf(text, sizeof text, format, values);
+    remark_hear(text);
     if (!last_error.is_unread)
-        vsnprintf(last_error.text, sizeof last_error.text, format, values);
+        memcpy(last_error.text, text, sizeof text);
     last_error.is_unread = true;
+}
+
+PRINTF_LIKE(2, 0) static void pass_on_warning(const char *module, const char *format, va_list values) {
+    (void)module;
+    char text[sizeof last_error.text];
+    vsnprintf(text, sizeof text, format, values);
+    remark_hear(text);
 }
 
 const char *tiff_last_error(void) {
@@ -49,7 +61,7 @@ static void prepare_once(void) {
     geotiff.XTIFFInitialize();
     next_extender = libtiff.TIFFSetTagExtender(add_gdal_tags);
     libtiff.TIFFSetErrorHandler(keep_error);
-    libtiff.TIFFSetWarningHandler(NULL);
+    libtiff.TIFFSetWarningHandler(pass_on_warning);
 }
 
 k2r_status tiff_prepare(task *t) {

@@ -18,7 +18,7 @@
 /* clang-format on */
 extern struct tiff_functions { TIFF_FUNCTIONS(LAZY_MEMBER) } libtiff;
 
-/* Comes before all else here. Loads libtiff, teaches it the GeoTIFF and GDAL tags, and keeps it from printing. */
+/* Comes before all else here. Loads libtiff, teaches it the GeoTIFF and GDAL tags, and makes its messages remarks. */
 k2r_status tiff_prepare(task *t);
 /* This thread's first error since it last asked. */
 const char *tiff_last_error(void);

@@ -26,6 +26,7 @@ typedef struct {
 
     /* The read in hand. */
     area wanted;
+    int64_t first_band, band_count;
     const cells *bands;
 } tiff_reader;
 
@@ -36,8 +37,8 @@ static int64_t row_bytes(const tiff_reader *r) {
     return r->block_w * r->samples * type_size(raster_in(r)->type);
 }
 
-static k2r_status fail_in_libtiff(task *t, const tiff_reader *r) {
-    return FAIL(t, K2R_DAMAGED, "%s: cannot read it: %s", r->path, tiff_last_error());
+static k2r_status fail_in_libtiff(task *t) {
+    return FAIL(t, K2R_DAMAGED, "cannot read it: %s", tiff_last_error());
 }
 
 static k2r_status open_decoder(task *t, const tiff_reader *r, decoder *d) {
@@ -46,7 +47,7 @@ static k2r_status open_decoder(task *t, const tiff_reader *r, decoder *d) {
     if (!(d->block = malloc(row_bytes(r) * r->block_h)))
         return FAIL_MEMORY(t);
     if (!(d->tiff = tiff_open_shared(r->fd, r->path)))
-        return fail_in_libtiff(t, r);
+        return fail_in_libtiff(t);
     uint16_t photometric;
     if (libtiff.TIFFGetField(d->tiff, TIFFTAG_PHOTOMETRIC, &photometric) && photometric == PHOTOMETRIC_YCBCR)
         libtiff.TIFFSetField(d->tiff, TIFFTAG_JPEGCOLORMODE, JPEGCOLORMODE_RGB);
@@ -63,8 +64,10 @@ static void deliver(const tiff_reader *r, int64_t plane_index, area block, const
     const raster *shape = raster_in(r);
     area part = area_within(block, r->wanted);
     int size = type_size(shape->type);
-    for (int64_t sample = 0; sample < r->samples && !area_is_empty(part); sample++) {
-        cells to = cells_of_part(r->bands[plane_index + sample], r->wanted, part);
+    bool is_interleaved = r->samples > 1;
+    int64_t first = is_interleaved ? r->first_band : 0, end = is_interleaved ? first + r->band_count : 1;
+    for (int64_t sample = first; sample < end && !area_is_empty(part); sample++) {
+        cells to = cells_of_part(r->bands[plane_index + sample - r->first_band], r->wanted, part);
         if (!bytes)
             cells_fill(to, part.w, part.h, raster_has_nodata(shape) ? shape->fill : key_of(shape->type, 0), true);
         for (int64_t y = 0; bytes && y < part.h; y++) {
@@ -92,12 +95,16 @@ static area blocks_wanted(const tiff_reader *r) {
                   ceil_div(a.y + a.h, r->block_h) - a.y / r->block_h, 0};
 }
 
+static int64_t first_plane(const tiff_reader *r) {
+    return r->planes > 1 ? r->first_band : 0;
+}
+
 static k2r_status read_block(task *t, void *context, int64_t index, int worker) {
     const tiff_reader *r = context;
     decoder *d = &r->decoders[worker];
     TRY(open_decoder(t, r, d));
     area blocks = blocks_wanted(r);
-    uint16_t plane_index = (uint16_t)(index / (blocks.w * blocks.h));
+    uint16_t plane_index = (uint16_t)(first_plane(r) + index / (blocks.w * blocks.h));
     area block = {(blocks.x + index % blocks.w) * r->block_w, (blocks.y + index / blocks.w % blocks.h) * r->block_h,
                   r->block_w, r->block_h, 0};
     uint32_t number = r->is_tiled ? libtiff.TIFFComputeTile(d->tiff, block.x, block.y, 0, plane_index)
@@ -108,15 +115,16 @@ static k2r_status read_block(task *t, void *context, int64_t index, int worker) 
     tmsize_t size = row_bytes(r) * MIN(block.h, raster_in(r)->height - block.y);
     if (failed || (is_present && (r->is_tiled ? libtiff.TIFFReadEncodedTile(d->tiff, number, d->block, size)
                                               : libtiff.TIFFReadEncodedStrip(d->tiff, number, d->block, size)) < size))
-        return fail_in_libtiff(t, r);
+        return fail_in_libtiff(t);
     deliver(r, plane_index, block, is_present ? d->block : NULL);
     return K2R_OK;
 }
 
 /* A compressed strip can only be read from its start. */
-static k2r_status read_rows(task *t, void *context, int64_t plane_index, int worker) {
+static k2r_status read_rows(task *t, void *context, int64_t index, int worker) {
     (void)worker;
     const tiff_reader *r = context;
+    int64_t plane_index = first_plane(r) + index;
     decoder *d = &r->decoders[plane_index];
     TRY(open_decoder(t, r, d));
     int64_t strip_top = r->wanted.y - r->wanted.y % r->rows_a_strip;
@@ -126,7 +134,7 @@ static k2r_status read_rows(task *t, void *context, int64_t plane_index, int wor
         bool is_present =
             libtiff.TIFFGetStrileByteCount(d->tiff, libtiff.TIFFComputeStrip(d->tiff, d->next_row, plane_index)) != 0;
         if (is_present && libtiff.TIFFReadScanline(d->tiff, d->block, d->next_row, plane_index) < 0)
-            return fail_in_libtiff(t, r);
+            return fail_in_libtiff(t);
         deliver(r, plane_index, (area){0, d->next_row, r->block_w, 1, 0}, is_present ? d->block : NULL);
     }
     return K2R_OK;
@@ -144,21 +152,26 @@ static k2r_status open_file(task *t, tiff_reader *r) {
     return K2R_OK;
 }
 
-static k2r_status read_area(task *t, reader *self, int64_t step, area a, const cells *bands) {
-    (void)step;
+static k2r_status read_bands(task *t, reader *self, int64_t first, int64_t count, area a, const cells *bands) {
     tiff_reader *r = (tiff_reader *)self;
-    if (r->fd < 0 && open_file(t, r) != K2R_OK)
-        return FAIL_WITHIN(t, "%s", r->path);
+    if (r->fd < 0)
+        TRY(open_file(t, r));
     if (!r->decoders) {
         r->decoder_count = r->by_rows ? r->planes : t->most_threads;
         if (!(r->decoders = calloc(r->decoder_count, sizeof *r->decoders)))
             return FAIL_MEMORY(t);
     }
     r->wanted = a;
-    r->bands = bands;
+    r->first_band = first, r->band_count = count, r->bands = bands;
     area blocks = blocks_wanted(r);
-    return r->by_rows ? parallel_for(t, r->planes, read_rows, r)
-                      : parallel_for(t, blocks.w * blocks.h * r->planes, read_block, r);
+    int64_t planes = r->planes > 1 ? count : 1;
+    return r->by_rows ? parallel_for(t, planes, read_rows, r)
+                      : parallel_for(t, blocks.w * blocks.h * planes, read_block, r);
+}
+
+static k2r_status read_area(task *t, reader *self, int64_t step, area a, const cells *bands) {
+    (void)step;
+    return read_bands(t, self, 0, self->description.raster.bands, a, bands);
 }
 
 static void suspend(reader *self) {
@@ -193,6 +206,7 @@ static k2r_status read_layout(task *t, TIFF *tiff, tiff_reader *r) {
     if (r->by_rows)
         r->block_h = 1;
     r->reader.block_rows = r->block_h;
+    r->reader.has_bands_apart = r->planes > 1;
     uint64_t bytes = r->is_tiled ? libtiff.TIFFTileSize64(tiff) : libtiff.TIFFScanlineSize64(tiff);
     if (!r->block_w || !r->block_h || !bytes)
         return FAIL(t, K2R_DAMAGED, "its tiles or strips have an impossible size");
@@ -215,8 +229,9 @@ k2r_status tiff_reader_open(task *t, const read_request *request, tiff_doubts *d
     tiff_reader *r = malloc(sizeof *r);
     if (!r)
         return FAIL_MEMORY(t);
-    *r = (tiff_reader){
-        .reader = {.read = read_area, .suspend = suspend, .destroy = destroy}, .path = strdup(request->path), .fd = -1};
+    *r = (tiff_reader){.reader = {.read = read_area, .read_bands = read_bands, .suspend = suspend, .destroy = destroy},
+                       .path = strdup(request->path),
+                       .fd = -1};
     SCOPED_READER reader *made = &r->reader;
     if (!r->path)
         return FAIL_MEMORY(t);
@@ -229,7 +244,7 @@ k2r_status tiff_reader_open(task *t, const read_request *request, tiff_doubts *d
     if (!tiff)
         return FAIL(t, K2R_DAMAGED, "it is a damaged or truncated TIFF: %s", tiff_last_error());
     TRY(read_layout(t, tiff, r));
-    TRY(tiff_describe(t, tiff, request, doubts, &made->description));
+    TRY(tiff_describe(t, tiff, request, doubts, made));
     tiff_last_error(); /* whatever libtiff said of tags that it then ignored */
     if (!doubts->cells)
         *out = take(&made);

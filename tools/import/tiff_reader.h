@@ -13,5 +13,5 @@ typedef struct {
 /* Gives NULL for a file that is not a TIFF, and for one whose cells are in doubt. */
 k2r_status tiff_reader_open(task *t, const read_request *request, tiff_doubts *doubts, reader **out);
 
-/* Leaves `out` empty if the cells are in doubt. */
-k2r_status tiff_describe(task *t, TIFF *tiff, const read_request *request, tiff_doubts *doubts, owned_raster *out);
+/* Leaves its description empty if the cells are in doubt. */
+k2r_status tiff_describe(task *t, TIFF *tiff, const read_request *request, tiff_doubts *doubts, reader *out);

@@ -48,6 +48,7 @@ proj=$(loaded_package libproj.so)
 tiff=$(loaded_package libtiff.so)
 png=$(loaded_package libpng.so)
 geotiff=$(loaded_package libgeotiff.so)
+archive=$(loaded_package libarchive.so)
 module=$stage/usr/$libdir/k2r/k2r-gdal.so
 recommends=gdal-bin
 if [ -e "$module" ]; then
@@ -60,7 +61,7 @@ Version: $version
 Architecture: $architecture
 Maintainer: The k2rfs project
 Installed-Size: $(du -sk "$stage/usr" | cut -f 1)
-Depends: $linked, $proj, $tiff, $geotiff, $png, fuse3
+Depends: $linked, $proj, $tiff, $geotiff, $png, $archive, zlib1g, fuse3
 Recommends: $recommends
 Suggests: python3-distributed, bash-completion
 Section: science

@@ -2,6 +2,7 @@
 
 #include <sys/mman.h>
 
+#include "import/remarks.h"
 #include "import/tiff_io.h"
 
 static void set_default(const char *option, const char *value) {
@@ -9,10 +10,27 @@ static void set_default(const char *option, const char *value) {
         CPLSetConfigOption(option, value);
 }
 
+static void (*listener)(const char *text);
+
+/* The module has no remarks of its own: it passes them to the program. */
+void remark_hear(const char *text) {
+    listener(text);
+}
+
+static void start(void (*hear)(const char *text)) {
+    listener = hear;
+}
+
+static void CPL_STDCALL pass_on(CPLErr kind, CPLErrorNum number, const char *text) {
+    (void)number;
+    if (kind >= CE_Warning)
+        remark_hear(text);
+}
+
 void gdal_prepare(void) {
     static bool is_prepared;
     if (!is_prepared) {
-        CPLSetErrorHandler(CPLQuietErrorHandler);
+        CPLSetErrorHandler(pass_on);
         set_default("GDAL_CACHEMAX", "32");
         set_default("GDAL_MAX_BAND_COUNT", "4194304");
         set_default("GDAL_ERROR_ON_LIBJPEG_WARNING", "TRUE"); /* a truncated JPEG is only a warning otherwise */
@@ -39,9 +57,12 @@ static bool crs_equivalent(OGRSpatialReferenceH a, OGRSpatialReferenceH b) {
     return a && b && OSRIsSameEx(a, b, options);
 }
 
-/* A GeoPackage must name a CRS, so it has one that stands for none. */
+/* A GeoPackage must name a CRS, so it has some that stand for none; so have other formats. */
 static bool is_placeholder(OGRSpatialReferenceH crs) {
-    return OSRIsLocal(crs) || (OSRGetName(crs) && same_text(OSRGetName(crs), "Undefined geographic SRS"));
+    const char *name = OSRGetName(crs) ? OSRGetName(crs) : "";
+    return STARTS_WITH_CI(name, "Undefined ") ||
+           (OSRIsLocal(crs) &&
+            (!*name || EQUAL(name, "unnamed") || STARTS_WITH_CI(name, "unknown") || EQUAL(name, "Arbitrary")));
 }
 
 void put_crs_text(buffer *out, OGRSpatialReferenceH crs) {
@@ -88,6 +109,7 @@ k2r_status convert_crs(task *t, OGRSpatialReferenceH crs, owned_crs *out, bool *
         return owned_crs_settle(t, out);
     put_crs_text(&out->text, crs);
     CPLSetThreadLocalConfigOption("GDAL_PAM_ENABLED", "NO");
+    CPLPushErrorHandler(CPLQuietErrorHandler);
     GDALDatasetH one_cell = GDALCreate(GDALGetDriverByName("GTiff"), path, 1, 1, 1, GDT_Byte, NULL);
     if (one_cell)
         GDALSetSpatialRef(one_cell, crs);
@@ -95,6 +117,7 @@ k2r_status convert_crs(task *t, OGRSpatialReferenceH crs, owned_crs *out, bool *
     one_cell = GDALOpenEx(path, GDAL_OF_RASTER, NULL, NULL, NULL);
     *is_kept = one_cell && same_projection(crs, GDALGetSpatialRef(one_cell));
     dataset_close(&one_cell);
+    CPLPopErrorHandler();
     CPLSetThreadLocalConfigOption("GDAL_PAM_ENABLED", NULL);
     k2r_status status = read_geokeys(t, path, out);
     VSIUnlink(path);
@@ -123,4 +146,5 @@ static k2r_status read_crs_text(task *t, const char *path, buffer *out) {
     return buffer_status(t, out);
 }
 
-K2R_API const gdal_module k2r_gdal_module = {K2R_VERSION, open_raster, import_layer, parse_any_crs, read_crs_text};
+K2R_API const gdal_module k2r_gdal_module = {K2R_VERSION,  start,         open_raster,
+                                             import_layer, parse_any_crs, read_crs_text};

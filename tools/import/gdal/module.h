@@ -11,7 +11,7 @@
 #include <ogr_api.h>
 #include <ogr_srs_api.h>
 
-/* Registers the drivers, silences them, and forgets any earlier error. */
+/* Registers the drivers, makes remarks of their messages, and forgets any earlier error. */
 void gdal_prepare(void);
 #define FAIL_IN_GDAL(t, what)                                                                                          \
     FAIL(t, K2R_DAMAGED, "%s: %s", what, *CPLGetLastErrorMsg() ? CPLGetLastErrorMsg() : "GDAL gives no reason")
