@@ -1,7 +1,7 @@
 /* The functions that depend on a raster's grid. */
 #include "algebra/call.h"
 #include "neighbours/terrain.h"
-#include "resample/align.h"
+#include "resample/resample.h"
 
 static k2r_status make_terrain(const call *c, view *first, term *result) {
     double azimuth = 315, altitude = 45;
@@ -20,7 +20,7 @@ static int plan_terrain(const call *c) {
 static k2r_status make_aligned(const call *c, view *first, term *result) {
     SCOPED_VIEW view *model = NULL;
     TRY(term_view(c->table, c->arguments[1], false, &model));
-    return view_align(c->table->task, first, model, &result->view);
+    return view_align(c->table->task, first, model, (resampling){.is_wide = true}, &result->view);
 }
 
 static int plan_align(const call *c) {

@@ -41,22 +41,54 @@ static int plan_nanmean(const call *c) {
     return binary(c, OP_DIV, plan_fold(c), valid);
 }
 
-/* The first class that holds the value wins. A last, lone argument is for cells in no class; without it, they are
- * nodata. */
+static int is_between(const call *c, int value, int lo, int hi) {
+    int from = binary(c, OP_LE, lo, value);
+    return binary(c, OP_AND, from, binary(c, OP_LE, value, hi));
+}
+
+/* A chain of ifs, built from the last class back, so that the first class that holds the value wins. */
 static int plan_reclass(const call *c) {
-    if (c->count % 3 == 0) {
+    int value = c->arguments[0], classes = (c->count - 1) / 3, left_over = (c->count - 1) % 3;
+    if (left_over > 1) {
         c->table->status =
             FAIL(c->table->task, K2R_INVALID,
                  "reclass takes a raster, then lo,hi,value for each class, then at most one value for the rest");
         return 0;
     }
-    int value = c->arguments[0], result = c->count % 3 == 2 ? c->arguments[c->count - 1] : 0;
-    for (const int *class = c->arguments + (ptrdiff_t)(c->count - 1) / 3 * 3 - 2; class > c->arguments; class -= 3) {
-        int from = binary(c, OP_LE, class[0], value);
-        result = term_operation(c->table, OP_IF, binary(c, OP_AND, from, binary(c, OP_LE, value, class[1])), class[2],
-                                result);
+    int result = left_over ? c->arguments[c->count - 1] : term_constant(c->table, NAN);
+    for (int i = classes - 1; i >= 0; i--) {
+        int lo = c->arguments[1 + 3 * i], hi = c->arguments[2 + 3 * i], replacement = c->arguments[3 + 3 * i];
+        result = term_operation(c->table, OP_IF, is_between(c, value, lo, hi), replacement, result);
     }
     return result;
+}
+
+static int plan_isin(const call *c) {
+    int result = binary(c, OP_EQ, c->arguments[0], c->arguments[1]);
+    for (int i = 2; i < c->count; i++)
+        result = binary(c, OP_OR, result, binary(c, OP_EQ, c->arguments[0], c->arguments[i]));
+    return result;
+}
+
+/* The numbers of the lowest and the highest bit, which are one argument if there is only one. */
+static k2r_status bit_arguments(const call *c, double *lo, double *hi) {
+    enum { HIGHEST_BIT = 52 };
+    TRY(number_argument(c, 1, lo));
+    TRY(number_argument(c, c->count - 1, hi));
+    if (*lo != floor(*lo) || *hi != floor(*hi) || MIN(*lo, *hi) < 0 || MAX(*lo, *hi) > HIGHEST_BIT)
+        return FAIL(c->table->task, K2R_INVALID, "bits are numbered from 0, the lowest, to %d", HIGHEST_BIT);
+    return *lo <= *hi ? K2R_OK : FAIL(c->table->task, K2R_INVALID, "bits takes the lowest bit first, then the highest");
+}
+
+static int plan_bits(const call *c) {
+    double lo = 0, hi = 0;
+    if ((c->table->status = bit_arguments(c, &lo, &hi)))
+        return 0;
+    int kept = binary(c, OP_BITAND, c->arguments[0], term_constant(c->table, ldexp(2, (int)hi) - ldexp(1, (int)lo)));
+    if (c->count == 2)
+        return binary(c, OP_NE, kept, term_constant(c->table, 0));
+    /* It is whole already: the floor tells the result's type so. */
+    return binary(c, OP_FLOOR, binary(c, OP_MUL, kept, term_constant(c->table, ldexp(1, -(int)lo))), 0);
 }
 
 const function LOCAL_FUNCTIONS[] = {
@@ -96,6 +128,12 @@ const function LOCAL_FUNCTIONS[] = {
     {"coalesce", 2, MANY, plan_fold, OP_COALESCE},
     {"nd", 2, 2, plan_normalised_difference, 0},
     {"reclass", 4, MANY, plan_reclass, 0},
+    {"isin", 2, MANY, plan_isin, 0},
+    {"bit", 2, 2, plan_bits, 0},
+    {"bits", 3, 3, plan_bits, 0},
+    {"bitand", 2, MANY, plan_fold, OP_BITAND},
+    {"bitor", 2, MANY, plan_fold, OP_BITOR},
+    {"bitxor", 2, MANY, plan_fold, OP_BITXOR},
     {"nanmin", 1, MANY, plan_fold, OP_NANMIN},
     {"nanmax", 1, MANY, plan_fold, OP_NANMAX},
     {"nansum", 1, MANY, plan_fold, OP_NANADD},

@@ -91,8 +91,11 @@ static k2r_status refuse(parser *p, k2r_status status, const char *reason) {
 
 static k2r_status refuse_unexpected(parser *p, const char *expected) {
     int position = skip_space(p), length = (int)MIN(40, MAX(name_length(p->at), (size_t)MAX(1, utf8_length(p->at))));
-    const char *hint = *p->at == '='                                   ? "; equality is =="
-                       : *p->at == '&' || *p->at == '|'                ? "; write 'and' or 'or'"
+    const char *hint = *p->at == '='   ? "; equality is =="
+                       : *p->at == '&' ? "; write 'and' between conditions, or bitand(a,b) for the bits of numbers"
+                       : *p->at == '|' ? "; write 'or' between conditions, or bitor(a,b) for the bits of numbers"
+                       : (*p->at == '<' || *p->at == '>') && position && p->at[-1] == *p->at
+                           ? "; bits(a,lo,hi) takes bits out of a number"
                        : *p->at == '*' && position && p->at[-1] == '*' ? "; a power is ^"
                        : *p->at == '.' || (position && is_digit(p->at[-1]) && continues_name(p->at))
                            ? "; an unusual name goes in {braces}"

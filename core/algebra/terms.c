@@ -93,6 +93,9 @@ static traits result_traits(const term_table *table, const instruction *does) {
     case OP_POW:
         return (traits){.is_integer = all.is_integer && second->kind == TERM_CONSTANT && second->constant >= 0,
                         .is_wide = all.is_wide};
+    case OP_BITAND:
+    case OP_BITOR:
+    case OP_BITXOR:
     case OP_FLOOR:
     case OP_CEIL:
     case OP_ROUND: return (traits){.is_integer = true, .is_wide = all.is_wide};

@@ -23,6 +23,7 @@
     X(proj_cs_get_type)                                                                                                \
     X(proj_destroy)                                                                                                    \
     X(proj_ellipsoid_get_parameters)                                                                                   \
+    X(proj_get_area_of_use)                                                                                            \
     X(proj_get_ellipsoid)                                                                                              \
     X(proj_get_source_crs)                                                                                             \
     X(proj_get_type)                                                                                                   \
@@ -154,6 +155,16 @@ k2r_status crs_spell_out(task *t, const crs_info *crs, buffer *wkt, buffer *proj
     put_text(proj_string, text ? text : "");
     TRY(buffer_status(t, wkt));
     return buffer_status(t, proj_string);
+}
+
+k2r_status crs_area_of_use(task *t, const crs_info *crs, double box[4]) {
+    SCOPED_CONTEXT PJ_CONTEXT *context = lock_context();
+    SCOPED_OBJECT PJ *object = horizontal_crs(context, crs);
+    if (!object)
+        return blame_proj(t, context, crs);
+    if (!proj.proj_get_area_of_use(context, object, &box[0], &box[1], &box[2], &box[3], NULL) || box[0] < -180)
+        memcpy(box, (double[]){-180, -90, 180, 90}, sizeof(double[4]));
+    return K2R_OK;
 }
 
 static k2r_status put_unprojected(task *t, const crs_info *crs, buffer *text) {

@@ -18,6 +18,8 @@ number_text crs_label(const crs_info *crs);
 k2r_status crs_esri_wkt(task *t, const crs_info *crs, buffer *out);
 /* As WKT, and as a PROJ string if it has one. Text that is WKT already stays as it is. */
 k2r_status crs_spell_out(task *t, const crs_info *crs, buffer *wkt, buffer *proj_string);
+/* West, south, east and north in degrees; the whole globe if it states none. */
+k2r_status crs_area_of_use(task *t, const crs_info *crs, double box[4]);
 
 typedef enum {
     CRS_NONE,

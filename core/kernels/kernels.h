@@ -109,6 +109,8 @@ typedef struct {
     void (*apply)(operator_code op, const double *a, const double *b, const double *c, double *out, int64_t count);
 
     uint64_t (*checksum)(const void *bytes, size_t size); /* XXH3-64 */
+
+    const struct grid_kernels *grid; /* kernels/grid_kernels.h */
 } kernel_set;
 
 /* The sets that this processor runs, best first; NULL past the last. */

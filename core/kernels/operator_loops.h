@@ -10,6 +10,17 @@ ALWAYS_INLINE double if_both_valid(double a, double b, double result) {
     return isunordered(a, b) ? NAN : result;
 }
 
+/* From 2^53 up, a double may have lost its low bits. */
+ALWAYS_INLINE bool has_bits(double value) {
+    return (fabs(value) < 0x1p53) & (value == floor(value));
+}
+ALWAYS_INLINE int64_t bits_of(double value) {
+    return (int64_t)(has_bits(value) ? value : 0);
+}
+ALWAYS_INLINE double if_both_whole(double a, double b, int64_t result) {
+    return has_bits(a) && has_bits(b) ? (double)result : NAN;
+}
+
 /* With the divisor's sign. */
 ALWAYS_INLINE double floored_remainder(double a, double b) {
     double rest = fmod(a, b);

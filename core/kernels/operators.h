@@ -25,6 +25,9 @@
     X(OP_NANMIN, 2, (isnan(b) | (a < b)) ? a : b)                                                                      \
     X(OP_NANMAX, 2, (isnan(b) | (a > b)) ? a : b)                                                                      \
     X(OP_NANADD, 2, isnan(a) ? b : isnan(b) ? a : finite_or_nodata(a + b))                                             \
+    X(OP_BITAND, 2, if_both_whole(a, b, bits_of(a) & bits_of(b)))                                                      \
+    X(OP_BITOR, 2, if_both_whole(a, b, bits_of(a) | bits_of(b)))                                                       \
+    X(OP_BITXOR, 2, if_both_whole(a, b, bits_of(a) ^ bits_of(b)))                                                      \
     X(OP_COALESCE, 2, isnan(a) ? b : a)                                                                                \
     X(OP_NEG, 1, -a)                                                                                                   \
     X(OP_ABS, 1, fabs(a))                                                                                              \

@@ -3,6 +3,7 @@ core_sources += files(
   'combine.c',
   'computed.c',
   'convert.c',
+  'coordinates.c',
   'mosaic.c',
   'overlap.c',
   'range.c',

@@ -3,6 +3,7 @@
 #include "neighbours/terrain.h"
 
 #include "geo/ground.h"
+#include "kernels/grid_kernels.h"
 #include "kinds/computed.h"
 #include "neighbours/samples.h"
 
@@ -20,54 +21,50 @@ static bool is_picture(const terrain *r) {
     return r->what == TERRAIN_HILLSHADE;
 }
 
-static k2r_status steps_at(task *t, const terrain *r, area a, int64_t x, int64_t y, cell_steps *out) {
+static k2r_status matrix_at(task *t, const terrain *r, area a, int64_t x, int64_t y, gradient_matrix *out) {
     cell_steps s;
     TRY(ground_steps(t, &r->ground, a.x + (x << a.level), a.y + (y << a.level), &s));
     double right = is_picture(r) ? ldexp(1, a.level) : 1, down = right;
     if (r->what == TERRAIN_ASPECT && !ground_steps_vary(&r->ground)) /* gdaldem's aspect takes cells to be square */
         right = 1 / hypot(s.right_east, s.right_north), down = 1 / hypot(s.down_east, s.down_north);
-    *out = (cell_steps){s.right_east * right, s.right_north * right, s.down_east * down, s.down_north * down};
+    s = (cell_steps){s.right_east * right, s.right_north * right, s.down_east * down, s.down_north * down};
+    double scale = 1 / (8 * (s.right_east * s.down_north - s.right_north * s.down_east));
+    *out = (gradient_matrix){s.down_north * scale, -s.right_north * scale, -s.down_east * scale, s.right_east * scale};
     return K2R_OK;
 }
 
-static double measure(const terrain *r, double east, double north) {
-    if (r->what == TERRAIN_SLOPE)
-        return atan(sqrt(east * east + north * north)) / DEGREE;
-    if (r->what == TERRAIN_ASPECT) {
-        double bearing = atan2(-east, -north) / DEGREE;
-        bearing += bearing < 0 ? 360 : 0;
-        return east == 0 && north == 0 ? NAN : (float)bearing == 360 ? 0 : bearing;
+/* One row of an area, from three of the heights `around` it. */
+static k2r_status find_gradients(task *t, const terrain *r, area a, int64_t y, area around, const double *heights,
+                                 double *east, double *north) {
+    int64_t pitch = INT64_C(1) << (a.level - around.level); /* from one result to the next, in cells of `around` */
+    int64_t run = pitch == 1 && r->ground.is_even_along_rows ? a.w : 1;
+    gradient_matrix m = {0};
+    for (int64_t x = 0; x < a.w; x += run) {
+        if (!x || !r->ground.is_even_along_rows)
+            TRY(matrix_at(t, r, a, x, y, &m));
+        kernels()->grid->gradient(heights + (y * around.w + x) * pitch, around.w, run, m, east + x, north + x);
     }
-    double light = (r->sun[2] - east * r->sun[0] - north * r->sun[1]) / sqrt(1 + east * east + north * north);
-    return isnan(light) ? NAN : floor(1.5 + 254 * CLAMP(light, 0, 1));
+    return K2R_OK;
 }
 
 static k2r_status measure_part(task *t, view *v, plane p, area a, cells out) {
     const terrain *r = (terrain *)v;
-    SCOPED_MEMORY double *padded = NULL;
-    SCOPED_MEMORY double *results = malloc(a.w * a.h * sizeof *results);
-    if (!results)
+    const grid_kernels *kernel = kernels()->grid;
+    SCOPED_MEMORY double *heights = NULL;
+    SCOPED_MEMORY double *east = malloc(3 * a.w * sizeof *east);
+    if (!east)
         return FAIL_MEMORY(t);
+    double *north = east + a.w, *results = north + a.w;
     area around = area_grown(is_picture(r) ? a : area_extent(a), 1);
-    int64_t pitch = INT64_C(1) << (a.level - around.level); /* from one result to the next, in cells of `around` */
-    TRY(view_read_padded(t, v->inputs[0], p, around, &padded));
+    TRY(view_read_padded(t, v->inputs[0], p, around, &heights));
     for (int64_t y = 0; y < a.h; y++) {
-        cell_steps s = {0};
-        double scale = 0;
-        const double *above = padded + y * pitch * around.w, *middle = above + around.w, *below = middle + around.w;
-        for (int64_t i = 0, x = 0; i < a.w; i++, x += pitch) {
-            if (!x || !r->ground.is_even_along_rows) {
-                TRY(steps_at(t, r, a, i, y, &s));
-                scale = 1 / (8 * (s.right_east * s.down_north - s.right_north * s.down_east));
-            }
-            double right = (above[x + 2] + 2 * middle[x + 2] + below[x + 2]) - (above[x] + 2 * middle[x] + below[x]);
-            double down = (below[x] + 2 * below[x + 1] + below[x + 2]) - (above[x] + 2 * above[x + 1] + above[x + 2]);
-            double east = (right * s.down_north - down * s.right_north) * scale,
-                   north = (down * s.right_east - right * s.down_east) * scale;
-            results[y * a.w + i] = isnan(middle[x + 1]) ? NAN : measure(r, east, north);
-        }
+        TRY(find_gradients(t, r, a, y, around, heights, east, north));
+        if (r->what == TERRAIN_HILLSHADE)
+            kernel->shade(east, north, a.w, r->sun, results);
+        else
+            (r->what == TERRAIN_SLOPE ? kernel->slope : kernel->aspect)(east, north, a.w, results);
+        kernels()->from_doubles(results, a.w, v->raster.fill, cells_at(out, 0, y));
     }
-    view_store_doubles(v, results, a, out);
     return K2R_OK;
 }
 

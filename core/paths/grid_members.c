@@ -3,6 +3,7 @@
 #include "kinds/seam.h"
 #include "kinds/slice.h"
 #include "paths/members.h"
+#include "paths/resample_directories.h"
 
 static k2r_status make_window(task *t, const path_node *directory, const char *text, view **out) {
     area window;
@@ -43,5 +44,8 @@ const member GRID_MEMBERS[] = {
     {"range", ALWAYS, LOOKS_UP(lookup_range)},
     {"band", IF_BANDS, .directory = &(const directory_class){lookup_band, list_bands, false}},
     {"clip", ALWAYS, .directory = &CLIP_DIRECTORY},
+    {"warp", ALWAYS, .directory = &WARP_DIRECTORY},
+    {"align", ALWAYS, .directory = &ALIGN_DIRECTORY},
+    {"coarsen", ALWAYS, .directory = &COARSEN_DIRECTORY},
     {NULL},
 };

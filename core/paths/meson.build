@@ -7,6 +7,7 @@ core_sources += files(
   'node.c',
   'picture_members.c',
   'readme.c',
+  'resample_directories.c',
   'root.c',
   'statistic_members.c',
   'time_members.c',

@@ -1,3 +1,9 @@
 core_sources += files(
-  'align.c',
+  'aggregate.c',
+  'centres.c',
+  'lattice.c',
+  'outline.c',
+  'rectangles.c',
+  'resample.c',
+  'warp.c',
 )

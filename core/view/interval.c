@@ -79,6 +79,15 @@ static interval rounded(operator_code op, interval a) {
     return between(isnan(lo) ? -INFINITY : lo, isnan(hi) ? INFINITY : hi);
 }
 
+/* A fraction has no bits, and bounds do not tell whether there are any. */
+static interval bitwise(operator_code op, interval a, interval b) {
+    if (op == OP_BITAND && (a.lo >= 0 || b.lo >= 0))
+        return (interval){0, MIN(a.lo >= 0 ? a.hi : INFINITY, b.lo >= 0 ? b.hi : INFINITY), SOME_VALID};
+    double largest = MAX(MAX(a.hi, b.hi), -1 - MIN(a.lo, b.lo));
+    double past = ldexp(1, bit_width((uint64_t)CLAMP(largest, 0, 0x1p53)));
+    return (interval){MIN(a.lo, b.lo) < 0 ? -past : 0, past - 1, SOME_VALID};
+}
+
 /* For an operator that gives nodata where any operand is. */
 static interval strict_result(operator_code op, interval a, interval b, interval c) {
     switch (op) {
@@ -103,6 +112,9 @@ static interval strict_result(operator_code op, interval a, interval b, interval
     case OP_OR: return truth(!holds_zero(a) || !holds_zero(b), is_zero(a) && is_zero(b));
     case OP_MIN: return between(MIN(a.lo, b.lo), MIN(a.hi, b.hi));
     case OP_MAX: return between(MAX(a.lo, b.lo), MAX(a.hi, b.hi));
+    case OP_BITAND:
+    case OP_BITOR:
+    case OP_BITXOR: return bitwise(op, a, b);
     case OP_NEG: return between(-a.hi, -a.lo);
     case OP_ABS: return between(holds_zero(a) ? 0 : MIN(fabs(a.lo), fabs(a.hi)), MAX(fabs(a.lo), fabs(a.hi)));
     case OP_SQRT: return a.hi < 0 ? NODATA_INTERVAL : unless_sure(between(sqrt(MAX(a.lo, 0)), sqrt(a.hi)), a.lo >= 0);

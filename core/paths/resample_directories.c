@@ -1,0 +1,89 @@
+#include "paths/resample_directories.h"
+
+#include "algebra/terms.h"
+#include "paths/members.h"
+#include "resample/resample.h"
+#include "resample/warp.h"
+
+static k2r_status parse_method(task *t, const path_node *directory, const char *name, resampling *how) {
+    *how = (resampling){.is_wide = traits_of_view(t, directory->view).is_wide};
+    return resampling_parse(t, name, how);
+}
+
+static k2r_status make_warped(task *t, const path_node *directory, const char *method, view **out) {
+    resampling how;
+    SCOPED(warp_target_close) warp_target target = {0};
+    TRY(parse_method(t, directory, method, &how));
+    TRY(warp_target_open(t, &directory->view->raster, directory->text, &target));
+    return view_resample(t, directory->view, &target.grid, how, out);
+}
+
+static k2r_status make_aligned(task *t, const path_node *directory, const char *method, view **out) {
+    resampling how;
+    SCOPED_VIEW view *model = NULL;
+    TRY(parse_method(t, directory, method, &how));
+    TRY(named_raster(t, directory, directory->text, &model));
+    return view_align(t, directory->view, model, how, out);
+}
+
+static k2r_status parse_block_side(task *t, const char *text, int64_t *side) {
+    if (!parse_integer(text, side) || *side < 1)
+        return FAIL(t, K2R_INVALID, "a block's side is a whole number of cells from 1, not '%.60s'", text);
+    return *side <= MOST_SIDE ? K2R_OK : FAIL(t, K2R_TOO_BIG, "a block's side is at most %d cells", MOST_SIDE);
+}
+
+static k2r_status make_coarse(task *t, const path_node *directory, const char *name, view **out) {
+    statistic what;
+    resampling how;
+    int64_t side;
+    TRY(statistic_parse(t, name, false, &what));
+    TRY(parse_method(t, directory, name, &how));
+    TRY(parse_block_side(t, directory->text, &side));
+    return view_coarsen(t, directory->view, side, how, out);
+}
+
+SELECTOR_LOOKUP(lookup_warped, make_warped)
+SELECTOR_LOOKUP(lookup_aligned, make_aligned)
+SELECTOR_LOOKUP(lookup_coarse, make_coarse)
+
+/* The directory of methods for the grid that `name` stands for. */
+static k2r_status methods_node(task *t, const path_node *directory, const char *name, const directory_class *methods,
+                               path_node **out) {
+    SCOPED_NODE path_node *n = NULL;
+    TRY(directory_node(t, directory, methods, &n));
+    TRY(node_set_text(t, &n->text, name));
+    *out = take(&n);
+    return K2R_OK;
+}
+
+static k2r_status lookup_crs(task *t, path_node *directory, const char *name, path_node **out) {
+    static const directory_class methods = {.lookup = lookup_warped};
+    if (has_format_suffix(name))
+        return no_such_file(t, name, "a method follows the CRS, as in warp/EPSG:3857/bilinear.tif");
+    SCOPED(warp_target_close) warp_target target = {0};
+    TRY(warp_target_open(t, &directory->view->raster, name, &target));
+    return methods_node(t, directory, name, &methods, out);
+}
+
+static k2r_status lookup_model(task *t, path_node *directory, const char *name, path_node **out) {
+    static const directory_class methods = {.lookup = lookup_aligned};
+    SCOPED_VIEW view *model = NULL;
+    k2r_status status = named_raster(t, directory, name, &model);
+    if (status && has_format_suffix(name) && !failure_will_pass(t))
+        return no_such_file(t, name, "a method follows the raster, as in align/NAME/nearest.tif");
+    TRY(status);
+    return methods_node(t, directory, name, &methods, out);
+}
+
+static k2r_status lookup_block_side(task *t, path_node *directory, const char *name, path_node **out) {
+    static const directory_class statistics = {.lookup = lookup_coarse};
+    int64_t side;
+    if (has_format_suffix(name))
+        return no_such_file(t, name, "a statistic follows the block's side, as in coarsen/4/mean.tif");
+    TRY(parse_block_side(t, name, &side));
+    return methods_node(t, directory, name, &statistics, out);
+}
+
+const directory_class WARP_DIRECTORY = {.lookup = lookup_crs};
+const directory_class ALIGN_DIRECTORY = {.lookup = lookup_model, .takes_expressions = true};
+const directory_class COARSEN_DIRECTORY = {.lookup = lookup_block_side};
