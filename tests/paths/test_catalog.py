@@ -20,11 +20,14 @@ def test_a_raster_named_many_times_is_opened_once(work):
             assert json.loads((m / "status.json").read_text())["open_stores"] == 2
 
 
-def test_the_outermost_expression_counts_towards_the_limit_on_operations(work):
+def test_a_long_chain_is_listed_as_far_as_it_opens(work):
     chain(work, 60)
     listed = {int(name[1:]) for name in work.run("ls", "r").stdout.decode().split() if name[1:].isdigit()}
     last = max(listed)
     assert listed == set(range(last + 1)) and "50000 operations" in work.refuses("cat", f"r/c{last + 1}/max")
+
+
+def test_the_outermost_expression_counts_towards_the_limit_on_operations(work):
     work.store("a", [[1.0]])
     (work / "part.calc").write_text("sin(a)" + "*a+a" * 400)
     names = []
