@@ -14,7 +14,6 @@ bool geotiff_holds(const raster *r);
 k2r_status npy_content(task *t, view *v, content **out);
 /* NumPy's name for a type, such as "<i2". */
 const char *numpy_type(k2r_type type);
-k2r_status png_content(task *t, view *v, content **out);
 k2r_status asc_content(task *t, view *v, content **out);
 k2r_status prj_content(task *t, view *v, content **out);
 

@@ -10,7 +10,6 @@ core_sources += files(
   'json.c',
   'npy.c',
   'overview.c',
-  'png.c',
   'raster_tables.c',
   'table.c',
   'tiff_tags.c',

@@ -104,3 +104,7 @@ k2r_status view_terrain(task *t, view *source, terrain_measure what, double azim
     *out = take(&v);
     return K2R_OK;
 }
+
+bool view_is_hillshade(const view *v) {
+    return v->class == &TERRAIN && ((const terrain *)v)->what == TERRAIN_HILLSHADE;
+}

@@ -3,6 +3,8 @@
 #include "formats/table.h"
 #include "geo/crs.h"
 #include "paths/members.h"
+#include "pictures/pages.h"
+#include "pictures/pictures.h"
 
 typedef enum { BY_INDEX, BY_COORDINATES, BY_WGS84 } cell_address;
 
@@ -34,8 +36,39 @@ static k2r_status find_cell(task *t, const raster *r, cell_address kind, const c
                 (long long)r->height);
 }
 
+static k2r_status cell_plot_node(task *t, const path_node *directory, cell_address kind, const char *text,
+                                 path_node **out) {
+    static const char *const words[] = {"cell", "point", "lon, lat"};
+    SCOPED_BUFFER buffer title = {0};
+    int64_t column, row;
+    content *drawn, *c;
+    TRY(find_cell(t, &directory->view->raster, kind, text, &column, &row));
+    put_format(&title, "%s: %s %.*s, %s", directory->name, words[kind], (int)strcspn(text, "_"), text,
+               strchr(text, '_') + 1);
+    TRY(buffer_status(t, &title));
+    TRY(cell_table(t, directory->view, column, row, &drawn));
+    TRY(plot_content(t, directory->view, PLOT_CELL, buffer_text(&title), &drawn, &c));
+    return file_node(t, directory, &c, out);
+}
+
+/* A click beside the raster is no mistake, so it has an answer too. */
+static k2r_status cell_script_node(task *t, const path_node *directory, cell_address kind, const char *text,
+                                   path_node **out) {
+    area cell = {.w = 1, .h = 1};
+    content *c;
+    k2r_status status = find_cell(t, &directory->view->raster, kind, text, &cell.x, &cell.y);
+    if (status && status != K2R_OUTSIDE)
+        return status;
+    TRY(cell_script(t, directory->view, status ? (area){0} : cell, &c));
+    return file_node(t, directory, &c, out);
+}
+
 static k2r_status cell_node(task *t, const path_node *directory, cell_address kind, const char *name, path_node **out) {
     stem text;
+    if (split_suffix(name, ".svg", &text))
+        return cell_plot_node(t, directory, kind, text.text, out);
+    if (split_suffix(name, ".js", &text))
+        return cell_script_node(t, directory, kind, text.text, out);
     bool is_table = split_table(name, &text);
     int64_t column, row;
     content *c;

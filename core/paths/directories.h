@@ -12,7 +12,7 @@ typedef struct directory_class {
 } directory_class;
 
 extern const directory_class ROOT_DIRECTORY, VIEW_DIRECTORY, ZONAL_DIRECTORY, JOIN_DIRECTORY, TOP_DIRECTORY,
-    BOTTOM_DIRECTORY, CLIP_DIRECTORY;
+    BOTTOM_DIRECTORY, CLIP_DIRECTORY, PAGE_DIRECTORY;
 
 /* A child starts with its parent's view, layer and name. */
 k2r_status directory_node(task *t, const path_node *parent, const directory_class *class, path_node **out);
@@ -56,6 +56,9 @@ k2r_status named_layer(task *t, const tree *tr, const char *name, layer **out);
 k2r_status no_such_file(task *t, const char *name, const char *expected);
 
 k2r_status write_readme(task *t, tree *tr, buffer *out);
+k2r_status write_index(task *t, tree *tr, buffer *out);
+/* The latest line of errors.log, without its time. */
+void write_last_refusal(tree *tr, buffer *out);
 void write_log(tree *tr, buffer *out);
 /* A copy of the listing of r/ or of v/. */
 k2r_status list_stores(task *t, tree *tr, bool layers, listing *out);

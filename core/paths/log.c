@@ -51,3 +51,10 @@ void write_log(tree *tr, buffer *out) {
         put_text(out, tr->log[i % LOG_LINES]);
     pthread_mutex_unlock(&tr->lock);
 }
+
+void write_last_refusal(tree *tr, buffer *out) {
+    pthread_mutex_lock(&tr->lock);
+    if (tr->logged)
+        put_text(out, tr->log[(tr->logged - 1) % LOG_LINES] + STAMP_BYTES);
+    pthread_mutex_unlock(&tr->lock);
+}

@@ -5,6 +5,7 @@ core_sources += files(
   'layer_directories.c',
   'log.c',
   'node.c',
+  'page_directories.c',
   'picture_members.c',
   'readme.c',
   'resample_directories.c',

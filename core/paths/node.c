@@ -156,6 +156,8 @@ k2r_status node_lookup(task *t, path_node *directory, const char *name, path_nod
     k2r_status status = lookup_whole_name(t, directory, name, out);
     if (!status && (status = task_check(t)))
         node_release(out);
+    if (!status)
+        (*out)->depth = directory->depth + 1;
     bool is_refusal = status == K2R_INVALID || status == K2R_OUTSIDE || status == K2R_TOO_BIG;
     t->is_probing &= is_refusal || status == K2R_NOT_FOUND;
     return t->is_probing ? t->error.status = K2R_NOT_FOUND : status;

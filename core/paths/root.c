@@ -1,4 +1,4 @@
-/* The top of the namespace: r/, calc/, v/ and the three files beside them. */
+/* The top of the namespace: r/, calc/, v/ and the files beside them. */
 #include <time.h>
 
 #include "formats/features.h"
@@ -175,9 +175,13 @@ static k2r_status lookup_top(task *t, path_node *directory, const char *name, pa
         return directory_node(t, directory, &CALC_DIRECTORY, out);
     if (same_text(name, "v"))
         return directory_node(t, directory, &LAYERS_DIRECTORY, out);
+    if (same_text(name, "page"))
+        return directory_node(t, directory, &PAGE_DIRECTORY, out);
     SCOPED_BUFFER buffer text = {0};
     if (same_text(name, "README.txt"))
         TRY(write_readme(t, directory->tree, &text));
+    else if (same_text(name, "index.html"))
+        TRY(write_index(t, directory->tree, &text));
     else if (same_text(name, "status.json"))
         write_status(&text);
     else if (same_text(name, "errors.log"))
@@ -185,13 +189,13 @@ static k2r_status lookup_top(task *t, path_node *directory, const char *name, pa
     else
         return no_such_file(t, name, "rasters are under r/, and expressions under calc/");
     TRY(text_node(t, directory, &text, out));
-    (*out)->is_volatile = !same_text(name, "README.txt");
+    (*out)->is_volatile = same_text(name, "status.json") || same_text(name, "errors.log");
     return K2R_OK;
 }
 
 static k2r_status list_top(task *t, path_node *directory, listing *out) {
     (void)t, (void)directory;
-    static const char names[] = "fREADME.txt\0dcalc\0ferrors.log\0dr\0fstatus.json\0dv";
+    static const char names[] = "fREADME.txt\0dcalc\0ferrors.log\0findex.html\0dr\0fstatus.json\0dv";
     put_bytes(out, names, sizeof names);
     return K2R_OK;
 }

@@ -45,6 +45,7 @@ typedef struct path_node {
     content *content;                        /* NULL for a directory */
     uint64_t identity;                       /* the same path with the same identity has the same bytes */
     time_t modified;
+    int depth;          /* how many names lead to it */
     bool is_view;       /* it is its view, as a directory or in a format that keeps its cells */
     bool is_expression; /* its name is one, not a store's */
     bool is_volatile;   /* it may differ at the very next lookup */

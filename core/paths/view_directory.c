@@ -3,6 +3,7 @@
 #include "formats/table.h"
 #include "paths/climate_files.h"
 #include "paths/members.h"
+#include "pictures/pictures.h"
 #include "query/summarise.h"
 
 static const struct format {

@@ -202,14 +202,6 @@ def test_text_formats_open_in_gdal(mount):
     assert np.array_equal(np.load(mount / "r/rain/data.npy", mmap_mode="r"), RAIN)
 
 
-def test_pictures(mount):
-    picture = gdal.Open(str(mount / "r/dem/preview.png")).ReadAsArray()
-    assert picture.shape == (4, 550, 750) and np.array_equal(picture[3] == 0, np.isnan(HEIGHTS[::2, ::2]))
-    lit = picture[3] > 0
-    assert np.corrcoef(picture[:3].sum(0)[lit], DEM[::2, ::2][lit])[0, 1] > 0.95
-    assert len(np.unique(gdal.Open(str(mount / "r/high.png")).ReadAsArray()[0][lit])) == 2
-
-
 def test_a_feature_is_found_by_all_64_bits_of_its_id(work):
     work.store("a", DEM[:1, :4])
     ids = [2**60, 2**62, 2**62 + 1, 2**63 - 1]
