@@ -5,6 +5,7 @@ core_sources += files(
   'cell.c',
   'file.c',
   'heap.c',
+  'key_index.c',
   'new_file.c',
   'number.c',
   'parallel.c',

@@ -1,69 +1,8 @@
-/* Zonal tables, joins and rankings of a layer's features. */
+/* Joins and rankings of a layer's features. */
 #include <stdio.h>
 
 #include "formats/features.h"
-#include "vector/cover_area.h"
-#include "vector/feature_zones.h"
 #include "vector/join.h"
-
-typedef struct {
-    feature_table features;
-    cover_rule rule;
-    ground areas; /* its raster is NULL unless cells are weighted by area */
-    int64_t features_a_chunk;
-} zones_content;
-
-/* All of a feature's rows come together, so that its coverage serves every step. */
-static k2r_status put_zone_rows(task *t, const zones_content *z, int64_t rank, coverage *cover, buffer *own,
-                                buffer *out) {
-    const overlay *o = &z->features.overlay;
-    const raster *r = &o->view->raster;
-    SCOPED_BLOCK feature_block *block = NULL;
-    const feature *f;
-    TRY(layer_feature_ranked(t, o->layer, rank, &block, &f));
-    TRY(overlay_cover(t, o, f, z->rule, raster_area(r), cover));
-    if (z->areas.raster)
-        TRY(coverage_weigh_by_area(t, &z->areas, cover));
-    FOR_EACH_PLANE (p, r) {
-        tally s;
-        TRY(coverage_tally(t, cover, o->view, p, &s));
-        buffer_truncate(own, 0);
-        put_statistics(own, band_kind(r, p.band), &s);
-        TRY(put_feature(t, &z->features.table.content, p, f, buffer_text(own), false, out));
-    }
-    return buffer_status(t, own);
-}
-
-static k2r_status produce_zones(task *t, content *c, int64_t chunk, buffer *out) {
-    const zones_content *z = (zones_content *)c;
-    SCOPED_COVERAGE coverage cover = {0};
-    SCOPED_BUFFER buffer own = {0};
-    put_features_head(c, chunk, out);
-    int64_t end = MIN((chunk + 1) * z->features_a_chunk, z->features.overlay.layer->feature_count);
-    for (int64_t rank = chunk * z->features_a_chunk; rank < end; rank++)
-        TRY(put_zone_rows(t, z, rank, &cover, &own, out));
-    return K2R_OK;
-}
-
-static void destroy_zones(content *c) {
-    ground_close(&((zones_content *)c)->areas);
-    feature_table_destroy(c);
-}
-
-k2r_status feature_zones_table(task *t, view *v, layer *l, cover_rule rule, bool by_area, content **out) {
-    static const content_class class = {.produce = produce_zones, .destroy = destroy_zones};
-    SCOPED_CONTENT content *c = NULL;
-    TRY(feature_table_new(t, &class, sizeof(zones_content), v, l, &c));
-    zones_content *z = (zones_content *)c;
-    z->rule = rule;
-    if (by_area)
-        TRY(ground_open_for_areas(t, &v->raster, &z->areas));
-    /* Small enough to share a few large features among the cores, and to bound a chunk's rows. */
-    z->features_a_chunk = MAX(1, MIN(l->feature_count / 1024, 1024 / raster_planes(&v->raster)));
-    c->chunk_count = MAX(1, ceil_div(l->feature_count, z->features_a_chunk));
-    columns_add_statistics(&z->features.table.columns, &v->raster, rule == COVER_FRACTION);
-    return feature_table_finish(t, &c, AS_CSV, out);
-}
 
 enum { HITS_A_CHUNK = 256, CELLS_A_CHUNK = 1 << 17 };
 

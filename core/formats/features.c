@@ -145,8 +145,9 @@ static void put_property(buffer *out, const char *name, const char *text, bool i
 static k2r_status put_geojson_feature(task *t, const feature_table *made, const feature *f, char *own, buffer *out) {
     put_format(out, "\n{\"type\":\"Feature\",\"properties\":{");
     FOR_EACH_NAME (name, &made->own_names) {
-        const char *text = strsep(&own, ",");
-        put_property(out, name, text, !same_text(name, "time"));
+        bool is_label = same_text(name, "label"); /* the last, and the only one that may hold a comma */
+        const char *text = is_label ? take(&own) : strsep(&own, ",");
+        put_property(out, name, text, !is_label && !same_text(name, "time"));
         put_text(out, own ? "," : "");
     }
     const uint8_t *at = f->attributes.data;

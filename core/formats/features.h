@@ -5,9 +5,11 @@
 #include "formats/table.h"
 #include "vector/overlay.h"
 
-k2r_status feature_zones_table(task *t, view *v, layer *l, cover_rule rule, bool by_area, content **out);
-
 typedef enum { AS_CSV, AS_GEOJSON } feature_format;
+static inline feature_format feature_format_of(const char *name) {
+    return ends_with(name, ".geojson") ? AS_GEOJSON : AS_CSV;
+}
+
 k2r_status join_table(task *t, view *v, layer *l, value_range range, feature_format format, content **out);
 k2r_status join_cells_table(task *t, view *v, layer *l, value_range range, content **out);
 k2r_status ranking_table(task *t, view *v, layer *l, bool greatest, int64_t k, feature_format format, content **out);

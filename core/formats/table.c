@@ -33,35 +33,11 @@ const char *value_type(const raster *r) {
     return "I";
 }
 
-void columns_add_statistics(columns *c, const raster *r, bool weighted) {
-    columns_add(c, "count", weighted ? "R" : "I");
-    columns_add(c, "min", value_type(r));
-    columns_add(c, "max", value_type(r));
-    columns_add(c, "sum,mean,stddev", "RRR");
-}
-
 number_text format_value(value_kind kind, long double value) {
     if (kind_is_integer(kind) && fabsl(value) <= 0x1p64L)
         return format_integer((int128)value);
     return kind.type == K2R_FLOAT32 && scaling_is_none(kind.scaling) ? format_float((float)value)
                                                                      : format_double((double)value);
-}
-
-void put_statistics(buffer *out, value_kind kind, const tally *s) {
-    if (!s->count) {
-        put_text(out, "0,,,,,");
-        return;
-    }
-    bool whole = kind_is_integer(kind) && s->sum == floorl(s->sum) && fabsl(s->sum) < 0x1p64L;
-    const number_text fields[] = {
-        format_double(s->count),      format_value(kind, s->min),
-        format_value(kind, s->max),   whole ? format_integer((int128)s->sum) : format_double((double)s->sum),
-        format_double(tally_mean(s)), format_double(tally_stddev(s))};
-    for (size_t i = 0; i < COUNT_OF(fields); i++) {
-        if (i)
-            put_char(out, ',');
-        put_text(out, fields[i].text);
-    }
 }
 
 void put_csv_text(buffer *out, const char *text) {

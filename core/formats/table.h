@@ -17,9 +17,6 @@ void put_plane(buffer *out, const raster *r, plane p);
 /* The letter for a raster's values. */
 const char *value_type(const raster *r);
 
-void columns_add_statistics(columns *c, const raster *r, bool weighted);
-/* count,min,max,sum,mean,stddev. With no cells, all but the count are empty. */
-void put_statistics(buffer *out, value_kind kind, const tally *s);
 /* A physical value of a cell that is no longer at hand. */
 number_text format_value(value_kind kind, long double value);
 
@@ -40,7 +37,4 @@ k2r_status table_finish(task *t, table *made, content **out);
 k2r_status table_to_types(task *t, content **c);
 
 k2r_status cells_table(task *t, view *v, content **out);
-k2r_status histogram_table(task *t, view *v, content **out);
-k2r_status series_table(task *t, view *v, content **out);
 k2r_status cell_table(task *t, view *v, int64_t column, int64_t row, content **out);
-k2r_status zones_table(task *t, view *v, view *zones, content **out);

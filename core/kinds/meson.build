@@ -6,6 +6,7 @@ core_sources += files(
   'coordinates.c',
   'mosaic.c',
   'overlap.c',
+  'physical.c',
   'range.c',
   'seam.c',
   'slice.c',

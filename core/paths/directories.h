@@ -5,16 +5,20 @@
 #include "formats/formats.h"
 #include "paths/tree.h"
 
+/* What the names in a directory choose among, of which weights then need the same choice. */
+typedef enum { PICKS_NEITHER, PICKS_STEPS, PICKS_BANDS } plane_choice;
+
 typedef struct directory_class {
     k2r_status (*lookup)(task *t, path_node *directory, const char *name, path_node **out);
     k2r_status (*list)(task *t, path_node *directory, listing *out); /* NULL: its names resolve but are not listed */
     bool takes_expressions;                                          /* so a name with an open bracket goes on */
+    plane_choice picks;
 } directory_class;
 
-extern const directory_class ROOT_DIRECTORY, VIEW_DIRECTORY, ZONAL_DIRECTORY, JOIN_DIRECTORY, TOP_DIRECTORY,
-    BOTTOM_DIRECTORY, CLIP_DIRECTORY, PAGE_DIRECTORY;
+extern const directory_class ROOT_DIRECTORY, VIEW_DIRECTORY, JOIN_DIRECTORY, TOP_DIRECTORY, BOTTOM_DIRECTORY,
+    CLIP_DIRECTORY, PAGE_DIRECTORY;
 
-/* A child starts with its parent's view, layer and name. */
+/* A child starts with its parent's view, weights, layer and name. */
 k2r_status directory_node(task *t, const path_node *parent, const directory_class *class, path_node **out);
 /* Takes over the content. */
 k2r_status file_node(task *t, const path_node *parent, content **c, path_node **out);
@@ -22,6 +26,7 @@ k2r_status file_node(task *t, const path_node *parent, content **c, path_node **
 k2r_status text_node(task *t, const path_node *parent, buffer *text, path_node **out);
 /* Each makes the node's identity and time follow the thing set. */
 void node_set_view(path_node *n, view *v);
+void node_depend_on(path_node *n, const view *v);
 void node_set_layer(path_node *n, layer *l);
 k2r_status node_set_text(task *t, char **slot, const char *text);
 

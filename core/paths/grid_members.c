@@ -42,7 +42,7 @@ const member GRID_MEMBERS[] = {
     {"window", ALWAYS, LOOKS_UP(lookup_window)},
     {"bbox", ALWAYS, LOOKS_UP(lookup_box)},
     {"range", ALWAYS, LOOKS_UP(lookup_range)},
-    {"band", IF_BANDS, .directory = &(const directory_class){lookup_band, list_bands, false}},
+    {"band", IF_BANDS, .directory = &(const directory_class){lookup_band, list_bands, .picks = PICKS_BANDS}},
     {"clip", ALWAYS, .directory = &CLIP_DIRECTORY},
     {"warp", ALWAYS, .directory = &WARP_DIRECTORY},
     {"align", ALWAYS, .directory = &ALIGN_DIRECTORY},

@@ -1,11 +1,11 @@
-/* A view against zones or a layer: zonal/, join/, top/, bottom/ and clip/. */
+/* A view against a layer: join/, top/, bottom/ and clip/. */
 #include "formats/features.h"
 #include "kinds/range.h"
 #include "paths/members.h"
 #include "vector/clip.h"
 
-static k2r_status layer_node_of(task *t, const path_node *directory, const char *name, const directory_class *class,
-                                path_node **out) {
+k2r_status layer_node_of(task *t, const path_node *directory, const char *name, const directory_class *class,
+                         path_node **out) {
     SCOPED_LAYER layer *l = NULL;
     TRY(named_layer(t, directory->tree, name, &l));
     TRY(directory_node(t, directory, class, out));
@@ -13,57 +13,7 @@ static k2r_status layer_node_of(task *t, const path_node *directory, const char 
     return K2R_OK;
 }
 
-static k2r_status lookup_rule(task *t, path_node *directory, const char *name, path_node **out) {
-    stem rule;
-    bool is_table = split_table(name, &rule), by_area = is_table && same_text(rule.text, "area"),
-         by_centre = is_table && same_text(rule.text, "center");
-    if (!by_area && !by_centre && !(is_table && same_text(rule.text, "touched")))
-        return no_such_file(t, name, "the rules are center.csv, touched.csv and area.csv");
-    content *c;
-    TRY(feature_zones_table(t, directory->view, directory->layer,
-                            by_area     ? COVER_FRACTION
-                            : by_centre ? COVER_CENTRE
-                                        : COVER_TOUCHED,
-                            by_area, &c));
-    return table_node(t, directory, name, &c, out);
-}
-
-static k2r_status is_layer_name(task *t, const path_node *directory, const char *name, bool *is_layer) {
-    SCOPED_TASK task quiet = task_begin(1);
-    SCOPED_CONTAINER container c = NO_CONTAINER;
-    quiet.is_probing = true;
-    k2r_status status = catalog_container(&quiet, &directory->tree->catalog, name, &c);
-    *is_layer = !status && c.kind == CONTENT_LAYER;
-    return status == K2R_NO_MEMORY ? FAIL_MEMORY(t) : K2R_OK;
-}
-
-static k2r_status lookup_zones(task *t, path_node *directory, const char *name, path_node **out) {
-    static const directory_class rules = {.lookup = lookup_rule};
-    stem zones;
-    if (!split_table(name, &zones))
-        return layer_node_of(t, directory, name, &rules, out);
-    content *c;
-    bool is_layer;
-    TRY(is_layer_name(t, directory, zones.text, &is_layer));
-    if (is_layer) {
-        SCOPED_NODE path_node *with_layer = NULL;
-        TRY(layer_node_of(t, directory, zones.text, &rules, &with_layer));
-        TRY(feature_zones_table(t, directory->view, with_layer->layer, COVER_FRACTION, false, &c));
-        return table_node(t, with_layer, name, &c, out);
-    }
-    SCOPED_VIEW view *v = NULL;
-    TRY(named_raster(t, directory, zones.text, &v));
-    TRY(zones_table(t, directory->view, v, &c));
-    TRY(table_node(t, directory, name, &c, out));
-    (*out)->identity = hash_mix((*out)->identity, v->identity);
-    (*out)->modified = MAX((*out)->modified, v->modified);
-    return K2R_OK;
-}
-
-const directory_class ZONAL_DIRECTORY = {.lookup = lookup_zones, .takes_expressions = true};
-
-static bool split_features(const char *name, stem *text, feature_format *format) {
-    *format = ends_with(name, ".geojson") ? AS_GEOJSON : AS_CSV;
+bool split_features(const char *name, stem *text) {
     return split_table(name, text) || split_suffix(name, ".geojson", text);
 }
 
@@ -81,13 +31,12 @@ static k2r_status lookup_cells(task *t, path_node *directory, const char *name, 
 static k2r_status lookup_join_range(task *t, path_node *directory, const char *name, path_node **out) {
     static const directory_class matched = {.lookup = lookup_cells};
     stem text;
-    feature_format format;
     value_range range;
-    bool is_file = split_features(name, &text, &format);
+    bool is_file = split_features(name, &text);
     TRY(parse_range(t, is_file ? text.text : name, &range));
     if (is_file) {
         content *c;
-        TRY(join_table(t, directory->view, directory->layer, range, format, &c));
+        TRY(join_table(t, directory->view, directory->layer, range, feature_format_of(name), &c));
         return table_node(t, directory, name, &c, out);
     }
     SCOPED_NODE path_node *n = NULL;
@@ -99,14 +48,13 @@ static k2r_status lookup_join_range(task *t, path_node *directory, const char *n
 
 static k2r_status ranking_node(task *t, const path_node *directory, bool greatest, const char *name, path_node **out) {
     stem text;
-    feature_format format;
     int64_t k;
-    if (!split_features(name, &text, &format))
+    if (!split_features(name, &text))
         return no_such_file(t, name, "a ranking is K.csv or K.geojson");
     if (!parse_integer(text.text, &k) || k < 1)
         return FAIL(t, K2R_INVALID, "K is a whole number from 1, not '%s'", text.text);
     content *c;
-    TRY(ranking_table(t, directory->view, directory->layer, greatest, k, format, &c));
+    TRY(ranking_table(t, directory->view, directory->layer, greatest, k, feature_format_of(name), &c));
     return table_node(t, directory, name, &c, out);
 }
 
@@ -147,7 +95,6 @@ DIRECTORY_OF_LAYERS(BOTTOM_DIRECTORY, lookup_bottom_layer, lookup_bottom_k);
 DIRECTORY_OF_LAYERS(CLIP_DIRECTORY, lookup_clip_layer, lookup_feature);
 
 const member LAYER_MEMBERS[] = {
-    {"zonal", ALWAYS, .directory = &ZONAL_DIRECTORY},
     {"join", ALWAYS, .directory = &JOIN_DIRECTORY},
     {"top", ALWAYS, .directory = &TOP_DIRECTORY},
     {"bottom", ALWAYS, .directory = &BOTTOM_DIRECTORY},

@@ -13,4 +13,6 @@ core_sources += files(
   'statistic_members.c',
   'time_members.c',
   'view_directory.c',
+  'weight_members.c',
+  'zonal_members.c',
 )

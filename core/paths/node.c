@@ -11,6 +11,8 @@ void node_release(path_node **handle) {
         return;
     content_free(&n->content);
     view_release(&n->view);
+    view_release(&n->zones);
+    view_release(&n->weighting.by);
     layer_release(&n->layer);
     dataset_release(&n->dataset);
     node_release(&n->parent);
@@ -32,6 +34,11 @@ void node_set_view(path_node *n, view *v) {
     n->modified = v->modified;
 }
 
+void node_depend_on(path_node *n, const view *v) {
+    n->identity = hash_mix(n->identity, v->identity);
+    n->modified = MAX(n->modified, v->modified);
+}
+
 void node_set_layer(path_node *n, layer *l) {
     n->layer = layer_retain(l);
     n->identity = hash_mix(n->identity, l->container.identity);
@@ -42,14 +49,16 @@ k2r_status directory_node(task *t, const path_node *parent, const directory_clas
     SCOPED_NODE path_node *n = malloc(sizeof *n);
     if (!n)
         return FAIL_MEMORY(t);
-    *n = (path_node){.references = 1,
-                     .tree = parent->tree,
-                     .directory = class,
-                     .identity = parent->identity,
-                     .modified = parent->modified,
-                     .is_expression = parent->is_expression,
-                     .view = parent->view ? view_retain(parent->view) : NULL,
-                     .layer = parent->layer ? layer_retain(parent->layer) : NULL};
+    *n = (path_node){
+        .references = 1,
+        .tree = parent->tree,
+        .directory = class,
+        .identity = parent->identity,
+        .modified = parent->modified,
+        .is_expression = parent->is_expression,
+        .view = parent->view ? view_retain(parent->view) : NULL,
+        .weighting = {parent->weighting.by ? view_retain(parent->weighting.by) : NULL, parent->weighting.by_area},
+        .layer = parent->layer ? layer_retain(parent->layer) : NULL};
     if (parent->name)
         TRY(node_set_text(t, &n->name, parent->name));
     *out = take(&n);

@@ -3,6 +3,7 @@
 
 #include "catalog/catalog.h"
 #include "formats/content.h"
+#include "query/weights.h"
 #include "vector/layer.h"
 
 enum { MOST_NAME_BYTES = 1024, MOST_CHAINED_VIEWS = 400, LOG_LINES = 200 };
@@ -51,7 +52,8 @@ typedef struct path_node {
     bool is_volatile;   /* it may differ at the very next lookup */
 
     /* What the path has named so far; any may be NULL. */
-    view *view;
+    view *view, *zones;
+    weighting weighting;
     layer *layer;
     struct cf_dataset *dataset; /* in a .zarr */
     char *name;                 /* of the raster or layer */

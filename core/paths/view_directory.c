@@ -5,6 +5,7 @@
 #include "paths/members.h"
 #include "pictures/pictures.h"
 #include "query/summarise.h"
+#include "statistics/statistic.h"
 
 static const struct format {
     const char *suffix;
@@ -62,6 +63,7 @@ k2r_status view_node(task *t, const path_node *directory, const char *name, view
     SCOPED_NODE path_node *n = NULL;
     TRY(directory_node(t, directory, &VIEW_DIRECTORY, &n));
     node_set_view(n, v);
+    TRY(follow_with_weights(t, directory, make, text.text, n));
     n->is_view = true;
     layer_release(&n->layer);
     if (!n->name) {
@@ -106,10 +108,12 @@ static const member FILE_MEMBERS[] = {
     {NULL},
 };
 
-static const member *const TOPICS[] = {FILE_MEMBERS, STATISTIC_MEMBERS, GRID_MEMBERS,   TIME_MEMBERS,
-                                       CELL_MEMBERS, LAYER_MEMBERS,     PICTURE_MEMBERS};
+static const member *const TOPICS[] = {FILE_MEMBERS, STATISTIC_MEMBERS, WEIGHT_MEMBERS, ZONAL_MEMBERS,  GRID_MEMBERS,
+                                       TIME_MEMBERS, CELL_MEMBERS,      LAYER_MEMBERS,  PICTURE_MEMBERS};
 
-static k2r_status member_node(task *t, const path_node *directory, const member *m, path_node **out) {
+static k2r_status member_node(task *t, path_node *directory, const member *m, path_node **out) {
+    if (m->look_up)
+        return m->look_up(t, directory, m->name, out);
     if (m->make_node)
         return m->make_node(t, directory, out);
     return m->directory ? directory_node(t, directory, m->directory, out)
@@ -121,7 +125,11 @@ static k2r_status lookup_member(task *t, path_node *directory, const char *name,
         for (const member *m = TOPICS[i]; m->name; m++)
             if (same_text(name, m->name))
                 return member_node(t, directory, m, out);
+    if (names_statistics(name))
+        return lookup_statistics(t, directory, name, out);
     suggestion nearest = {.wanted = name};
+    for (int i = 0; statistic_listed(i, false); i++)
+        suggestion_consider(&nearest, statistic_listed(i, false));
     for (size_t i = 0; i < COUNT_OF(TOPICS); i++)
         for (const member *m = TOPICS[i]; m->name; m++)
             suggestion_consider(&nearest, m->name);

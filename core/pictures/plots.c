@@ -3,7 +3,7 @@
 #include "pictures/markup.h"
 #include "pictures/pictures.h"
 #include "pictures/table_rows.h"
-#include "query/summarise.h"
+#include "query/histogram.h"
 
 static const char *const LINE_COLOURS[] = {"#2367b0", "#d1542f", "#2f8f5b", "#8a5fb0",
                                            "#c99a12", "#2aa5b5", "#c2528b", "#55555c"};

@@ -11,17 +11,3 @@ k2r_status view_summarise_band(task *t, view *v, int64_t band, summary *out);
 k2r_status view_scan(task *t, view *v);
 /* Whether the whole view's statistics are stored, and so cost no decoding. */
 bool view_statistics_are_stored(task *t, view *v);
-
-enum { MOST_BINS = 256 };
-
-/* A bin holds edges[i] <= value < edges[i + 1], and the last its upper edge too. If `by_integer`, bin i holds just the
- * whole number edges[i]. */
-typedef struct {
-    int bin_count;
-    bool by_integer;
-    long double edges[MOST_BINS + 1];
-    uint64_t counts[MOST_BINS];
-} histogram;
-
-/* Of the physical values of every band and step. */
-k2r_status view_histogram(task *t, view *v, histogram *out);

@@ -2,11 +2,11 @@
 
 #include "kinds/computed.h"
 #include "kinds/overlap.h"
-#include "query/zones.h"
+#include "query/groups.h"
 
 typedef struct {
     atomic_bool is_ready;
-    zone_table table;
+    group_table table;
 } lazy_table;
 
 typedef struct {
@@ -17,7 +17,7 @@ typedef struct {
 } zonal;
 
 /* The first reader builds the table while the others wait. If it is interrupted, one of them takes over. */
-static k2r_status table_for(task *t, zonal *z, plane p, const zone_table **out) {
+static k2r_status table_for(task *t, zonal *z, plane p, const group_table **out) {
     view *v = &z->computed.view;
     lazy_table *lazy = &z->tables[raster_plane_index(&v->raster, p)];
     *out = &lazy->table;
@@ -26,19 +26,23 @@ static k2r_status table_for(task *t, zonal *z, plane p, const zone_table **out) 
     TRY(task_lock(t, &z->building));
     int threads = t->threads;
     t->threads = t->most_threads; /* the task's other threads are waiting for this table */
-    k2r_status status = lazy->is_ready ? K2R_OK : zone_table_build(t, v->inputs[0], v->inputs[1], p, &lazy->table);
+    region r = {v->inputs[0], NULL, v->inputs[1], p, .area = raster_area(&v->raster)};
+    k2r_status status = lazy->is_ready ? K2R_OK : region_measure(t, &r, &z->what, 1, &lazy->table);
+    if (status)
+        group_table_free(&lazy->table);
     t->threads = threads;
     lazy->is_ready = !status;
     pthread_mutex_unlock(&z->building);
     return status;
 }
 
-static double zone_result(const zone *found, statistic what) {
-    return found ? (double)statistic_of_tally(what, &found->tally) : NAN;
+static double zone_result(const group_table *table, int64_t zone, statistic what) {
+    const group *found = group_of_zone(table, zone);
+    return found ? (double)group_result(table, found, what, 0) : NAN;
 }
 
 static k2r_status read_zonal(task *t, view *v, plane p, area a, cells out) {
-    const zone_table *table;
+    const group_table *table;
     TRY(table_for(t, (zonal *)v, p, &table));
     SCOPED_CELLS cells zones = {0};
     SCOPED_MEMORY double *results = malloc(a.w * a.h * sizeof *results);
@@ -49,7 +53,7 @@ static k2r_status read_zonal(task *t, view *v, plane p, area a, cells out) {
     for (int64_t i = 0, last = 0; i < a.w * a.h; i++) {
         int64_t key = key_load(zones.type, zones.values, i);
         if (!i || key != last)
-            result = zone_result(zone_table_find(table, zone_key(zones.type, last = key)), ((zonal *)v)->what);
+            result = zone_result(table, distinct_key(zones.type, last = key), ((zonal *)v)->what);
         results[i] = zones.valid[i] ? result : NAN;
     }
     view_store_doubles(v, results, a, out);
@@ -75,7 +79,7 @@ static void explain_zonal(const view *v, buffer *out) {
 static void destroy(view *v) {
     zonal *z = (zonal *)v;
     for (int64_t i = 0; z->tables && i < raster_planes(&v->raster); i++)
-        zone_table_free(&z->tables[i].table);
+        group_table_free(&z->tables[i].table);
     free(z->tables);
     computed_view_destroy(v);
 }
@@ -86,8 +90,6 @@ k2r_status view_zonal(task *t, view *source, view *zones, statistic what, view *
     SCOPED_VIEW_LIST view_list cut = {0};
     raster shape;
     int culprit;
-    if (!statistic_is_stored(what))
-        return FAIL(t, K2R_INVALID, "there is no zonal %s", statistic_name(what).text);
     TRY(views_overlap(t, (view *[]){source, zones}, 2, &cut, &shape, &culprit));
     SCOPED_VIEW view *v = NULL;
     TRY(computed_view_new(t, &ZONAL, sizeof(zonal), cut.views, 2, &shape, &v));

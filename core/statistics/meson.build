@@ -1,5 +1,6 @@
 core_sources += files(
   'accumulators.c',
+  'census.c',
   'sample.c',
   'statistic.c',
 )

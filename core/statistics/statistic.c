@@ -80,9 +80,10 @@ k2r_status statistic_parse(task *t, const char *name, bool through_time, statist
                    : FAIL(t, K2R_INVALID, "%s is a statistic through time only, as in reduce/%s", name, name);
     SCOPED_BUFFER buffer choices = {0};
     suggestion nearest = {.wanted = name};
-    for (int i = 0; statistic_listed(i, through_time); i++) {
-        put_format(&choices, "%s, ", statistic_listed(i, through_time));
-        suggestion_consider(&nearest, statistic_listed(i, through_time));
+    const char *listed;
+    for (int i = 0; (listed = statistic_listed(i, through_time)); i++) {
+        put_format(&choices, "%s, ", listed);
+        suggestion_consider(&nearest, listed);
     }
     return FAIL(t, K2R_NOT_FOUND, "there is no statistic '%.60s', only %sand p0 to p100%s", name, buffer_text(&choices),
                 nearest.hint);

@@ -84,7 +84,8 @@ static area leaves_area(const tile_cover *cover, int row, int first, int end) {
 
 /* Clears the count of each leaf that is settled. Returns whether any is left. */
 static bool settle_leaves(task *t, tile_cover *cover, cover_visitor *visitor) {
-    if (visitor->settle(visitor, view_bounds(t, cover->view, cover->plane, cover->area), cover->total))
+    if (visitor->settle(visitor, view_bounds(t, cover->view, cover->plane, cover->area),
+                        cover->is_weighted ? 0 : cover->total))
         return false;
     bool any_left = cover->across * cover->down == 1;
     for (int row = 0; row < cover->down && cover->across * cover->down > 1; row++)
@@ -93,7 +94,7 @@ static bool settle_leaves(task *t, tile_cover *cover, cover_visitor *visitor) {
             if (*count &&
                 visitor->settle(visitor,
                                 view_bounds(t, cover->view, cover->plane, leaves_area(cover, row, column, column + 1)),
-                                *count))
+                                cover->weighted[row] >> column & 1 ? 0 : *count))
                 *count = 0;
             any_left |= *count != 0;
         }

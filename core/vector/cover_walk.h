@@ -8,7 +8,8 @@
 typedef struct cover_visitor {
     /* Optional: takes tiles and leaves that are wholly covered, with weight 1, as a summary. */
     void (*take_summary)(struct cover_visitor *self, const summary *s);
-    /* Optional: given the bounds of `count` covered cells, says whether it has dealt with them. */
+    /* Optional: given the bounds of `count` covered cells, says whether it has dealt with them. The count is 0 if
+     * any has a weight other than 1. A tile that is not settled is offered again, leaf by leaf. */
     bool (*settle)(struct cover_visitor *self, bounds b, int64_t count);
     /* The rest, as parts of spans. `run` starts at the span's first cell. */
     void (*visit)(struct cover_visitor *self, span where, cells run);

@@ -1,8 +1,8 @@
-/* Statistics of the cells under a feature. */
+/* The cells under a feature, as a region to take statistics of. */
 #pragma once
 
-#include "vector/overlay.h"
-#include "view/values.h"
+#include "query/region.h"
+#include "vector/coverage.h"
 
-/* Of physical values, each weighted as the coverage says. */
-k2r_status coverage_tally(task *t, const coverage *c, view *v, plane p, tally *out);
+/* It borrows the coverage, which is the geometry's. `weights` may be NULL. */
+region region_of_coverage(view *values, view *weights, const geometry *g, const coverage *c);

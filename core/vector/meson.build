@@ -1,6 +1,5 @@
 core_sources += files(
   'clip.c',
-  'cover_area.c',
   'cover_walk.c',
   'coverage.c',
   'feature_zones.c',

@@ -4,6 +4,7 @@
 #include "algebra/plan.h"
 #include "kinds/range.h"
 #include "kinds/slice.h"
+#include "query/histogram.h"
 #include "query/search.h"
 #include "query/summarise.h"
 
@@ -83,9 +84,9 @@ static void check_window(view *array, view *stored, uint64_t *seed) {
     assert_int_equal(every, all.count && in_range.count == all.count);
     assert_int_equal(digest, in_range.digest);
     histogram h;
-    ASSERT_OK(view_histogram(&the_task, window, &h));
+    ASSERT_OK(view_histogram(&the_task, window, NULL, &h));
     for (int i = 0; i < h.bin_count; i++)
-        binned += h.counts[i];
+        binned += (uint64_t)h.counts[i];
     assert_int_equal(binned, all.count);
 }
 
