@@ -13,6 +13,7 @@ executable('k2r-bench', bench_sources, c_args: netcdf.found() ? ['-DHAVE_NETCDF'
 
 gdal = dependency('gdal', version: '>=3.5', required: get_option('gdal'), include_type: 'system')
 if gdal.found()
-  shared_module('k2r-gdal', gdal_sources, cf_sources, name_prefix: '', dependencies: [core, gdal], install: true,
-                install_dir: modules)
+  linked_netcdf = dependency('netcdf', include_type: 'system') # GDAL's own packages bring it
+  shared_module('k2r-gdal', gdal_sources, cf_sources, name_prefix: '', dependencies: [core, gdal, linked_netcdf],
+                install: true, install_dir: modules)
 endif

@@ -1,2 +1,17 @@
 cf_sources = files(
+  'arrays.c',
+  'axes.c',
+  'bands.c',
+  'curvilinear.c',
+  'gdal_arrays.c',
+  'grid.c',
+  'mapping.c',
+  'netcdf.c',
+  'netcdf_length.c',
+  'open.c',
+  'regrid.c',
+  'slab_reader.c',
+  'times.c',
+  'values.c',
+  'variables.c',
 )

@@ -2,6 +2,7 @@
 #include <fcntl.h>
 #include <stdio.h>
 
+#include "import/cf/cf.h"
 #include "import/gdal/module.h"
 
 typedef struct {
@@ -258,46 +259,13 @@ static bool is_layer_wanted(GDALDatasetH dataset, const read_request *request) {
     return GDALDatasetGetLayerCount(dataset) && !GDALGetRasterCount(dataset) && !subdataset(dataset, 1);
 }
 
-/* Of a variable with more than rows and columns, or 0. */
-static double count_planes(GDALGroupH group, const char *name) {
-    GDALMDArrayH array = GDALGroupOpenMDArray(group, name, NULL);
-    if (!array)
-        return 0;
-    size_t count;
-    GDALDimensionH *dimensions = GDALMDArrayGetDimensions(array, &count);
-    double planes = count > 2;
-    for (size_t i = 0; i + 2 < count; i++)
-        planes *= (double)GDALDimensionGetSize(dimensions[i]);
-    GDALReleaseDimensions(dimensions, count);
-    GDALMDArrayRelease(array);
-    return planes;
-}
-
-/* As a raster, GDAL builds a band for each step before it can be asked how many there are. As arrays, it does not. */
-static k2r_status check_netcdf_steps(task *t, const read_request *request) {
-    SCOPED_DATASET GDALDatasetH dataset =
-        GDALOpenEx(request->path, GDAL_OF_MULTIDIM_RASTER, (const char *[]){"netCDF", NULL}, NULL, NULL);
-    GDALGroupH root = dataset ? GDALDatasetGetRootGroup(dataset) : NULL;
-    char **names = root ? GDALGroupGetMDArrayNames(root, NULL) : NULL;
-    double fewest = 0;
-    for (char **name = names; name && *name; name++) {
-        double planes = !request->variable || same_text(*name, request->variable) ? count_planes(root, *name) : 0;
-        if (planes && (!fewest || planes < fewest))
-            fewest = planes;
-    }
-    CSLDestroy(names);
-    if (root)
-        GDALGroupRelease(root);
-    CPLErrorReset();
-    return fewest > MOST_STEPS ? FAIL(t, K2R_TOO_BIG, "%.0f steps is past the limit of %d", fewest, MOST_STEPS)
-                               : K2R_OK;
-}
-
 k2r_status open_raster(task *t, const read_request *request, reader **out) {
     gdal_prepare();
     if (is_csv_name(request->path))
         return K2R_OK;
-    TRY(check_netcdf_steps(t, request));
+    TRY(open_cf(t, request, out));
+    if (*out)
+        return K2R_OK;
     SCOPED_DATASET GDALDatasetH dataset = NULL;
     TRY(open_dataset(t, request->path, GDAL_OF_RASTER | GDAL_OF_VECTOR, &dataset));
     if (is_layer_wanted(dataset, request))
