@@ -15,6 +15,7 @@ importer_sources = files(
   'inputs.c',
   'items.c',
   'remarks.c',
+  'same_bands.c',
   'series.c',
   'sidecars.c',
   'text/lines.c',

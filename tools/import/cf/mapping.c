@@ -207,6 +207,17 @@ static bool put_projection(buffer *out, const nd_array *m, const char *proj, con
     return isfinite(longitude);
 }
 
+/* At a pole PROJ makes it another method, which does not count as the same CRS as GDAL's reading of the file. */
+static bool keep_stereographic(OGRSpatialReferenceH crs, const nd_array *mapping, double metres) {
+    double latitude = number_of(mapping, "latitude_of_projection_origin");
+    if (!is_listed(text_of(mapping, "grid_mapping_name"), "stereographic") || fabs(latitude) != 90 || metres != 1)
+        return true;
+    return OSRSetStereographic(crs, latitude, OSRGetProjParm(crs, SRS_PP_CENTRAL_MERIDIAN, 0, NULL),
+                               OSRGetProjParm(crs, SRS_PP_SCALE_FACTOR, 1, NULL),
+                               OSRGetProjParm(crs, SRS_PP_FALSE_EASTING, 0, NULL),
+                               OSRGetProjParm(crs, SRS_PP_FALSE_NORTHING, 0, NULL)) == OGRERR_NONE;
+}
+
 static bool import_projected(const cf_field *f, OGRSpatialReferenceH crs, const nd_array *mapping, double metres) {
     size_t i = 0;
     while (i < COUNT_OF(PROJECTIONS) && !is_listed(text_of(mapping, "grid_mapping_name"), PROJECTIONS[i].names))
@@ -216,7 +227,8 @@ static bool import_projected(const cf_field *f, OGRSpatialReferenceH crs, const 
     SCOPED_BUFFER buffer text = {0};
     bool has_centre = put_projection(&text, mapping, PROJECTIONS[i].proj, PROJECTIONS[i].parallel, metres);
     put_parameter(&text, "to_meter", metres);
-    if (text.failed || OSRImportFromProj4(crs, buffer_text(&text)) != OGRERR_NONE || !set_earth(crs, mapping))
+    if (text.failed || OSRImportFromProj4(crs, buffer_text(&text)) != OGRERR_NONE ||
+        !keep_stereographic(crs, mapping, metres) || !set_earth(crs, mapping))
         return false;
     if (!has_centre)
         field_warn(f, "its grid mapping gives no central longitude, so that is taken to be 0; --crs gives another CRS");

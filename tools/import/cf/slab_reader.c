@@ -79,6 +79,20 @@ static box slab_around(slab_reader *r, box wanted) {
     return widened(r, wanted, y, CLAMP(LARGEST_SLAB / 2 / row_bytes, 1, rows->chunk));
 }
 
+/* From Int32 to the type that k2r's own file says its cells had. */
+static k2r_status narrow(task *t, k2r_type type, void *values, int64_t count) {
+    int64_t least = type_min_key(type), most = type_max_key(type);
+    for (int64_t i = 0; i < count; i++) {
+        int32_t value;
+        memcpy(&value, (char *)values + i * sizeof value, sizeof value);
+        if (value < least || value > most)
+            return FAIL(t, K2R_INVALID, "its attribute stored_type says %s, but it holds %d; delete that attribute",
+                        type_name(type), value);
+        memcpy((char *)values + i * sizeof(int16_t), &value, sizeof(int16_t));
+    }
+    return K2R_OK;
+}
+
 static k2r_status load_slab(task *t, slab_reader *r, box wanted) {
     const raster *shape = &r->reader.description.raster;
     if (!r->is_open)
@@ -86,11 +100,13 @@ static k2r_status load_slab(task *t, slab_reader *r, box wanted) {
     r->is_open = true;
     free(take(&r->values));
     r->held = slab_around(r, wanted);
-    int64_t bytes = box_bytes(r, &r->held), count = bytes / type_size(shape->type);
+    int64_t bytes = box_bytes(r, &r->held), count = bytes / type_size(r->array.type);
     SCOPED_MEMORY void *values = malloc(bytes);
     if (!values)
         return FAIL_MEMORY(t);
     TRY(r->format->read(t, r->file, &r->array, &r->held, values));
+    if (type_size(shape->type) < type_size(r->array.type))
+        TRY(narrow(t, shape->type, values, count));
     if (2 * fill_missing(&r->missing, shape->type, shape->fill, values, count) > count && !r->has_warned) {
         r->warn("%s: in a part of it most cells are outside its valid range, and so are nodata", r->name);
         r->has_warned = true;
@@ -124,7 +140,7 @@ static k2r_status read_area(task *t, reader *self, int64_t step, area a, const c
     box wanted = box_of(r, step, a);
     if (!is_held(r, &wanted) && load_slab(t, r, wanted) != K2R_OK)
         return FAIL_WITHIN(t, "%s", r->name);
-    int64_t strides[MOST_RANK] = {0}, stride = type_size(r->array.type), first = 0;
+    int64_t strides[MOST_RANK] = {0}, stride = type_size(self->description.raster.type), first = 0;
     for (int i = r->array.rank - 1; i >= 0; stride *= r->held.count[i--]) {
         strides[i] = stride;
         first += (wanted.start[i] - r->held.start[i]) * stride;

@@ -17,6 +17,9 @@ static k2r_type type_meant(const cf_field *f) {
     numbers_of(a, "valid_range", range, 2);
     if (type_is_float(a->type))
         return a->type;
+    /* k2r's own classic files widen what other readers would misread. */
+    if (a->type == K2R_INT32 && is_listed(text_of(a, "stored_type"), "Int16 UInt16"))
+        return is_listed(text_of(a, "stored_type"), "Int16") ? K2R_INT16 : K2R_UINT16;
     if (*is_unsigned)
         return a->type - type_is_signed(a->type) + is_listed(is_unsigned, "false");
     bool is_unsigned_byte = isnan(range[1])
@@ -37,7 +40,7 @@ static long double most_of(k2r_type type) {
 static long double with_sign_meant(const cf_field *f, long double value) {
     k2r_type said = f->array->type, meant = f->raster.type;
     long double turn = ldexpl(1, 8 * type_size(said));
-    if (said == meant || value < least_of(said) || value > most_of(said))
+    if (said == meant || type_size(said) != type_size(meant) || value < least_of(said) || value > most_of(said))
         return value;
     return value < least_of(meant) ? value + turn : value > most_of(meant) ? value - turn : value;
 }
