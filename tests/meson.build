@@ -11,6 +11,8 @@ if cmocka.found()
     test(name, executable('test-' + name, 'unit' / 'test_' + name + '.c', dependencies: support, link_args: wraps),
          timeout: 600)
   endforeach
+  test('baselines', executable('test-baselines', 'unit/test_baselines.c', baseline_sources, dependencies: support),
+       timeout: 600)
 endif
 
 if get_option('fuzz')

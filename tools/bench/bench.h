@@ -2,6 +2,7 @@
 #pragma once
 
 #include "bench/array.h"
+#include "bench/baseline.h"
 #include "vector/layer.h"
 #include "view/values.h"
 
@@ -12,6 +13,7 @@ typedef struct side {
     k2r_status (*build)(task *t, const struct side *self, view *source, const char *path, view **out);
     bool is_indexed; /* it is one of ours, and answers by the library's queries rather than by scanning */
     int detail;      /* an encoding, or a TIFF compression */
+    const baseline_class *baseline; /* instead of all that, for one that is built in memory */
 } side;
 
 k2r_status build_tiff(task *t, const side *self, view *source, const char *path, view **out);
@@ -47,6 +49,16 @@ typedef struct {
 
 enum { EXPERIMENT_COUNT = 16, ZONES = 16 };
 extern const experiment EXPERIMENTS[EXPERIMENT_COUNT];
+
+/* The same raster in at most `levels` equal steps of value, as Int32. */
+k2r_status array_quantised(task *t, view *array, int64_t levels, view **out);
+/* At each step only `share` of the patches move on; the rest keep their cells. */
+void array_slow_down(view *array, double share);
+/* The share of cells that differ from the step before. */
+double array_rate_of_change(const view *array);
+k2r_status array_distinct_values(task *t, const view *array, int64_t *distinct);
+
+trial run_cells, run_window, run_search;
 
 k2r_status features_generate(task *t, const raster *r, feature_set *set);
 trial run_join, run_top;

@@ -69,10 +69,14 @@ static k2r_status visit_exactly(task *t, const overlay *o, cells all, const feat
     return K2R_OK;
 }
 
+static bool ranks_after(const hit *a, const hit *b) {
+    return a->key != b->key ? a->key < b->key : a->fid > b->fid;
+}
+
 static void keep_if_among_best(buffer *hits, hit found) {
     put_bytes(hits, &found, sizeof found);
     hit *list = (hit *)hits->data;
-    for (size_t i = hits->size / sizeof found - 1; !hits->failed && i && list[i - 1].key < found.key; i--)
+    for (size_t i = hits->size / sizeof found - 1; !hits->failed && i && ranks_after(&list[i - 1], &found); i--)
         list[i] = list[i - 1], list[i - 1] = found;
     buffer_truncate(hits, TOP_K * sizeof found);
 }
@@ -105,6 +109,63 @@ static k2r_status visit_every_feature(task *t, const subject *s, const overlay *
     return buffer_status(t, hits);
 }
 
+/* The join paper's strategy for the treap: take cells from the highest down, and ask the R-tree what is on each. */
+typedef struct {
+    const overlay *overlay;
+    area cell;
+    int64_t key;
+    envelope box;
+    coverage coverage;
+    buffer *hits;
+} cell_visit;
+
+static bool is_among(const buffer *hits, int64_t fid) {
+    for (size_t i = 0; i < hits->size / sizeof(hit); i++)
+        if (((const hit *)hits->data)[i].fid == fid)
+            return true;
+    return false;
+}
+
+static k2r_status find_features_on_cell(task *t, cell_visit *v, layer_node n) {
+    SCOPED_BLOCK feature_block *block = NULL;
+    layer_node children[FANOUT];
+    int count;
+    TRY(layer_below(t, v->overlay->layer, n, children, &count, &block));
+    for (int i = 0; i < count; i++)
+        if (envelopes_meet(children[i].branch.envelope, v->box))
+            TRY(find_features_on_cell(t, v, children[i]));
+    for (int i = 0; block && i < block->count; i++) {
+        const feature *f = &block->features[i];
+        if (!envelopes_meet(f->envelope, v->box) || is_among(v->hits, f->fid))
+            continue;
+        TRY(overlay_cover(t, v->overlay, f, COVER_TOUCHED, v->cell, &v->coverage));
+        if (v->coverage.count)
+            keep_if_among_best(v->hits, (hit){.fid = f->fid, .key = v->key});
+    }
+    return buffer_status(t, v->hits);
+}
+
+static k2r_status visit_highest_cells(task *t, const overlay *o, buffer *hits) {
+    descending_cells d = {.view = o->view};
+    cell_visit v = {o, {0, 0, 1, 1, 0}, .hits = hits};
+    k2r_status status = K2R_OK;
+    while (!status && next_highest_cell(&d, &v.cell.x, &v.cell.y, &v.key) &&
+           (hits->size < TOP_K * sizeof(hit) || v.key == ((hit *)hits->data)[TOP_K - 1].key)) {
+        double corners[2][2];
+        for (int i = 0; i < 2; i++)
+            raster_to_ground(&o->view->raster, (double)(v.cell.x + i), (double)(v.cell.y + i), &corners[i][0],
+                             &corners[i][1]);
+        FOR_EACH_TURN (turn, o->period) {
+            v.box = envelope_moved(envelope_of_points(corners[0], 2), turn * o->period);
+            if (!status && envelopes_meet(v.box, o->layer->root.envelope))
+                status = find_features_on_cell(t, &v, layer_root(o->layer));
+        }
+    }
+    SCOPED_BUFFER buffer heap = d.heap;
+    coverage_free(&v.coverage);
+    return status ? status : buffer_status(t, &heap);
+}
+
 static k2r_status run(task *t, const subject *s, bool ranks, uint64_t *answer, double *seconds) {
     value_range highest = {s->hi - (s->hi - s->lo) / 10, NAN};
     SCOPED_CONTAINER container c = NO_CONTAINER;
@@ -119,7 +180,9 @@ static k2r_status run(task *t, const subject *s, bool ranks, uint64_t *answer, d
     TRY(container_open_path(t, s->features->path, &c));
     TRY(layer_open(t, &c, "features", &l));
     TRY(overlay_open(t, s->view, l, &o));
-    if (!s->side->is_indexed)
+    if (s->side->baseline)
+        TRY(visit_highest_cells(t, &o, &hits));
+    else if (!s->side->is_indexed)
         TRY(visit_every_feature(
             t, s, &o, ranks ? INT64_MIN + 1 : keys_in_range(band_kind(&s->view->raster, 0), highest).lo, ranks, &hits));
     else

@@ -13,11 +13,14 @@
 
 static const char USAGE[] =
     "Usage: k2r-bench [OPTION...] [FILE]\n\n"
-    "Measures every encoding beside libtiff, libnetcdf and a plain array, on the first band of FILE,\n"
-    "or on generated terrain. For example:\n\n  k2r-bench --window 0_0_3599_3599 dem.tif\n\n"
+    "Measures every encoding beside libtiff, libnetcdf, a plain array and the structures of the papers,\n"
+    "on the first band of FILE or on generated terrain. For example:\n\n  k2r-bench --window 0_0_3599_3599 dem.tif\n\n"
     "  --var NAME            which variable of the file\n"
     "  --window X1_Y1_X2_Y2  only these columns and rows\n"
     "  --steps N             generate a series of N steps\n"
+    "  --distinct N          reduce the values to at most N equal steps\n"
+    "  --change SHARE        let only this share of a series, from 0 to 1, move on at each step\n"
+    "  --budget MIB          of memory to build each of the papers' structures in (default 1024)\n"
     "  --features N          for the join and the top-10 (default 100000)\n"
     "  --sides A,B           only these columns\n"
     "  --only A,B            only these rows\n"
@@ -42,6 +45,10 @@ static const side SIDES[] = {
     {"2d1d", build_store, true, ENCODING_2D1D},
     {"3d2d", build_store, true, ENCODING_3D2D},
     {"smallest", build_store, true, ENCODING_SMALLEST},
+    {"k3-tree", .baseline = &K3_TREE},
+    {"k2-acc", .baseline = &K2_ACC},
+    {"k2-treap", .baseline = &K2_TREAP},
+    {"4d3d", .baseline = &MAPPING_4D3D},
     {"tiff-zstd", build_tiff, false, COMPRESSION_ZSTD},
     {"tiff-deflate", build_tiff, false, COMPRESSION_ADOBE_DEFLATE},
 #ifdef HAVE_NETCDF
@@ -54,11 +61,12 @@ enum { SIDE_COUNT = COUNT_OF(SIDES), ROW_SIZE = EXPERIMENT_COUNT, ROW_BUILD, ROW
 typedef struct {
     const char *path, *sides, *only, *directory;
     import_options import;
-    int64_t steps;
-    double seconds;
+    int64_t steps, distinct, budget;
+    double seconds, change;
     feature_set features;
     subject oracle;
-    double figures[ROW_COUNT][SIDE_COUNT];
+    double figures[ROW_COUNT][SIDE_COUNT]; /* NaN for a query that a side does not have */
+    bool is_over_budget[SIDE_COUNT];
 } benchmark;
 
 static bool is_listed(const char *list, const char *name) {
@@ -72,6 +80,16 @@ static bool is_wanted(const benchmark *b, const experiment *e) {
     const raster *r = &b->oracle.array->raster;
     return (!b->only || is_listed(b->only, e->name)) && (!e->needs_series || r->is_series) &&
            (!e->needs_features || (!r->is_series && r->transform[2] == 0 && r->transform[4] == 0));
+}
+
+static bool has_column(const benchmark *b, const side *s) {
+    return b->sides ? is_listed(b->sides, s->name)
+                    : !s->baseline || s->baseline->is_for_series == b->oracle.array->raster.is_series;
+}
+
+static bool side_has(const side *s, const experiment *e) {
+    return !s->baseline || e->run == run_cells || e->run == run_window || e->run == run_search ||
+           (e->run == run_top && s->baseline == &K2_TREAP);
 }
 
 static bool wants_any(const benchmark *b, trial *run) {
@@ -125,6 +143,15 @@ static k2r_status load(task *t, const benchmark *b, input_list *inputs, view **o
     return K2R_OK;
 }
 
+static k2r_status vary(task *t, const benchmark *b, view **array) {
+    if (b->change < 1)
+        array_slow_down(*array, b->change);
+    if (!b->distinct)
+        return K2R_OK;
+    SCOPED_VIEW view *original = take(array);
+    return array_quantised(t, original, b->distinct, array);
+}
+
 /* The raster turned round, and sixteen zones of equal steps in value. */
 static k2r_status make_operands(task *t, subject *oracle) {
     raster r = oracle->array->raster;
@@ -167,6 +194,13 @@ static k2r_status measure(task *t, const benchmark *b, const subject *s, const e
     return K2R_OK;
 }
 
+static k2r_status measure_rows(task *t, benchmark *b, const subject *s, int index) {
+    for (int row = 0; row < EXPERIMENT_COUNT; row++)
+        if (is_wanted(b, &EXPERIMENTS[row]) && side_has(s->side, &EXPERIMENTS[row]))
+            TRY(measure(t, b, s, &EXPERIMENTS[row], &b->figures[row][index]));
+    return K2R_OK;
+}
+
 static void subject_free(subject *s) {
     view_release(&s->view);
     view_release(&s->second);
@@ -203,47 +237,51 @@ static k2r_status measure_side(task *t, benchmark *b, int index) {
     if (s.side->build == build_array)
         s.array = s.view;
     TRY(view_scan(t, s.view)); /* every side starts warm */
-    for (int row = 0; row < EXPERIMENT_COUNT; row++)
-        if (is_wanted(b, &EXPERIMENTS[row]))
-            TRY(measure(t, b, &s, &EXPERIMENTS[row], &b->figures[row][index]));
-    return K2R_OK;
+    return measure_rows(t, b, &s, index);
+}
+
+static k2r_status measure_baseline(task *t, benchmark *b, int index) {
+    subject s = b->oracle;
+    const raster *r = &s.array->raster;
+    s.side = &SIDES[index];
+    if (s.side->baseline->is_for_series != r->is_series)
+        return K2R_OK;
+    SCOPED_VIEW view *built = NULL;
+    double start = seconds_now();
+    k2r_status status = baseline_view_new(t, s.side->baseline, s.array, (size_t)b->budget << 20, &built);
+    if ((b->is_over_budget[index] = status == K2R_TOO_BIG))
+        return K2R_OK;
+    TRY(status);
+    s.view = built;
+    b->figures[ROW_BUILD][index] = (seconds_now() - start) * 1e3;
+    b->figures[ROW_SIZE][index] = 8 * (double)baseline_view_bytes(built) / (double)(r->width * r->height * r->steps);
+    return measure_rows(t, b, &s, index);
 }
 
 static void print_row(const benchmark *b, const char *name, const char *unit, int row) {
     printf("\n| %s%s%s |", name, *unit ? ", " : "", unit);
     for (int i = 0; i < SIDE_COUNT; i++) {
         double figure = row < 0 ? 0 : b->figures[row][i];
-        if (b->sides && !is_listed(b->sides, SIDES[i].name))
+        if (!has_column(b, &SIDES[i]))
             continue;
         if (row < 0)
             printf(" %s |", *name ? "--:" : SIDES[i].name);
+        else if (isnan(figure))
+            printf(" %s |", b->is_over_budget[i] && row == ROW_SIZE ? "over budget" : "-");
         else
             printf(" %.*f |", figure >= 100 ? 0 : figure >= 10 ? 1 : figure >= 1 ? 2 : 3, figure);
     }
 }
 
-static k2r_status run_all(task *t, benchmark *b, const char *directory) {
-    SCOPED_INPUTS input_list inputs = {0};
-    SCOPED_VIEW view *array = NULL;
-    summary all;
-    TRY(load(t, b, &inputs, &array));
-    TRY(view_summarise_band(t, array, 0, &all));
-    tally values = tally_scaled(tally_of_summary(array->raster.type, &all), band_scaling(array->raster.band));
-    b->oracle = (subject){
-        SIDES,           view_retain(array), array, .features = &b->features, .directory = directory, .lo = values.min,
-        .hi = values.max};
-    if (wants_any(b, run_algebra))
-        TRY(make_operands(t, &b->oracle));
-    snprintf(b->features.path, sizeof b->features.path, "%s/features.k2r", directory);
-    if (wants_any(b, run_join) || wants_any(b, run_top))
-        TRY(features_generate(t, &array->raster, &b->features));
-    for (int i = 0; i < SIDE_COUNT; i++)
-        if (!b->sides || is_listed(b->sides, SIDES[i].name))
-            TRY(measure_side(t, b, i));
-
-    const raster *r = &array->raster;
-    printf("%lld x %lld x %lld cells of %s, %s kernels\n", (long long)r->width, (long long)r->height,
-           (long long)r->steps, type_name(r->type), kernels()->name);
+static k2r_status print_table(task *t, const benchmark *b) {
+    const raster *r = &b->oracle.array->raster;
+    int64_t distinct;
+    TRY(array_distinct_values(t, b->oracle.array, &distinct));
+    printf("%lld x %lld x %lld cells of %s, %lld distinct values, ", (long long)r->width, (long long)r->height,
+           (long long)r->steps, type_name(r->type), (long long)distinct);
+    if (r->is_series)
+        printf("%.2f%% change a step, ", 100 * array_rate_of_change(b->oracle.array));
+    printf("%s kernels, a budget of %lld MiB\n", kernels()->name, (long long)b->budget);
     print_row(b, "", "", -1);
     print_row(b, "---", "", -1);
     print_row(b, "size", "bits a cell", ROW_SIZE);
@@ -255,8 +293,31 @@ static k2r_status run_all(task *t, benchmark *b, const char *directory) {
     return K2R_OK;
 }
 
+static k2r_status run_all(task *t, benchmark *b, const char *directory) {
+    SCOPED_INPUTS input_list inputs = {0};
+    SCOPED_VIEW view *array = NULL;
+    summary all;
+    TRY(load(t, b, &inputs, &array));
+    TRY(vary(t, b, &array));
+    TRY(view_summarise_band(t, array, 0, &all));
+    tally values = tally_scaled(tally_of_summary(array->raster.type, &all), band_scaling(array->raster.band));
+    b->oracle = (subject){
+        SIDES,           view_retain(array), array, .features = &b->features, .directory = directory, .lo = values.min,
+        .hi = values.max};
+    if (wants_any(b, run_algebra))
+        TRY(make_operands(t, &b->oracle));
+    snprintf(b->features.path, sizeof b->features.path, "%s/features.k2r", directory);
+    if (wants_any(b, run_join) || wants_any(b, run_top))
+        TRY(features_generate(t, &array->raster, &b->features));
+    kernels()->repeat(NAN, b->figures[0], (int64_t)ROW_COUNT * SIDE_COUNT);
+    for (int i = 0; i < SIDE_COUNT; i++)
+        if (has_column(b, &SIDES[i]))
+            TRY((SIDES[i].baseline ? measure_baseline : measure_side)(t, b, i));
+    return print_table(t, b);
+}
+
 static bool take_option(task *t, benchmark *b, int option) {
-    long double seconds = 0;
+    long double number = 0;
     switch (option) {
     case 'v': return (b->import.reading.variable = optarg);
     case 'w': return b->import.has_window = parse_window(t, optarg, &b->import.window) == K2R_OK;
@@ -266,24 +327,23 @@ static bool take_option(task *t, benchmark *b, int option) {
     case 's': return (b->sides = optarg);
     case 'o': return (b->only = optarg);
     case 'k': mkdir(optarg, 0777); return (b->directory = optarg);
-    case 'e': return parse_number(optarg, &seconds) && (b->seconds = (double)seconds) >= 0;
+    case 'e': return parse_number(optarg, &number) && (b->seconds = (double)number) >= 0;
+    case 'd': return parse_integer(optarg, &b->distinct) && b->distinct > 0 && b->distinct <= INT32_MAX;
+    case 'c': return parse_number(optarg, &number) && (b->change = (double)number) >= 0 && number <= 1;
+    case 'b': return parse_integer(optarg, &b->budget) && b->budget > 0 && b->budget <= 1 << 16;
     default: return false;
     }
 }
 
 int main(int argc, char **argv) {
-    static const struct option options[] = {{"var", 1, NULL, 'v'},
-                                            {"window", 1, NULL, 'w'},
-                                            {"steps", 1, NULL, 't'},
-                                            {"features", 1, NULL, 'f'},
-                                            {"sides", 1, NULL, 's'},
-                                            {"only", 1, NULL, 'o'},
-                                            {"keep", 1, NULL, 'k'},
-                                            {"seconds", 1, NULL, 'e'},
-                                            {"help", 0, NULL, 'h'},
-                                            {"version", 0, NULL, 'V'},
-                                            {0}};
-    static benchmark b = {.seconds = 0.3, .features.count = 100000};
+    static const struct option options[] = {{"var", 1, NULL, 'v'},      {"window", 1, NULL, 'w'},
+                                            {"steps", 1, NULL, 't'},    {"distinct", 1, NULL, 'd'},
+                                            {"change", 1, NULL, 'c'},   {"budget", 1, NULL, 'b'},
+                                            {"features", 1, NULL, 'f'}, {"sides", 1, NULL, 's'},
+                                            {"only", 1, NULL, 'o'},     {"keep", 1, NULL, 'k'},
+                                            {"seconds", 1, NULL, 'e'},  {"help", 0, NULL, 'h'},
+                                            {"version", 0, NULL, 'V'},  {0}};
+    static benchmark b = {.seconds = 0.3, .change = 1, .budget = 1024, .features.count = 100000};
     SCOPED_TASK task t = task_begin(1);
     for (int option; (option = getopt_long(argc, argv, "h", options, NULL)) != -1;) {
         if (option == 'V')

@@ -112,13 +112,27 @@ static k2r_status read_netcdf(task *t, view *v, plane p, area a, cells out) {
     return K2R_OK;
 }
 
+/* In one call, as its users would ask, if the cells have no gaps between their rows. */
+static k2r_status read_netcdf_steps(task *t, view *v, plane first, int64_t count, area a, cells out) {
+    if (out.stride != a.w) {
+        for (int64_t i = 0; i < count; i++)
+            TRY(read_netcdf(t, v, (plane){first.step + i, 0}, a, cells_at(out, 0, i * a.h)));
+        return K2R_OK;
+    }
+    TRY_NETCDF(nc_get_vara(((peer *)v)->file, ((peer *)v)->variable, (size_t[]){first.step, a.y, a.x},
+                           (size_t[]){count, a.h, a.w}, out.values));
+    mark_cells(&v->raster, (area){0, 0, a.w, a.h * count, 0}, out);
+    return K2R_OK;
+}
+
 static void close_netcdf(view *v) {
     nc_close(((peer *)v)->file);
     cells_free(&((peer *)v)->block);
 }
 
 k2r_status build_netcdf(task *t, const side *self, view *source, const char *path, view **out) {
-    static const view_class class = {read_netcdf, NULL, explain_peer, .destroy = close_netcdf};
+    static const view_class class = {read_netcdf, NULL, explain_peer, .read_steps = read_netcdf_steps,
+                                     .destroy = close_netcdf};
     static const nc_type types[TYPE_COUNT] = {NC_UBYTE, NC_BYTE,   NC_USHORT, NC_SHORT, NC_UINT,
                                               NC_INT,   NC_UINT64, NC_INT64,  NC_FLOAT, NC_DOUBLE};
     const raster *r = &source->raster;

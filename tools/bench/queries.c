@@ -36,41 +36,43 @@ static query random_query(const subject *s, uint64_t seed, int extent) {
     return q;
 }
 
-static k2r_status run_cells(task *t, const subject *s, uint64_t seed, int through_time, uint64_t *answer,
-                            double *seconds) {
-    const raster *r = &s->view->raster;
-    int64_t count = through_time ? r->steps : CELLS_A_QUERY;
-    area cell = {0, 0, 1, 1, 0};
+static k2r_status read_cuboid(task *t, const subject *s, const query *q, uint64_t *answer, double *seconds) {
+    SCOPED_CELLS cells c = cells_allocate(s->view->raster.type, q->window.w, q->window.h * q->steps);
+    if (!c.values)
+        return FAIL_MEMORY(t);
     double start = seconds_now();
-    for (int64_t i = 0; i < count; i++) {
-        if (!i || !through_time)
-            cell.x = random_below(&seed, r->width), cell.y = random_below(&seed, r->height);
-        uint64_t value = 0;
-        uint8_t valid;
-        TRY(view_read(t, s->view,
-                      (plane){through_time   ? i
-                              : r->steps > 1 ? random_below(&seed, r->steps)
-                                             : 0,
-                              0},
-                      cell, (cells){r->type, &value, &valid, 1}));
-        *answer = hash_mix(*answer, valid ? value : 0);
-    }
-    *seconds = (seconds_now() - start) / (through_time ? 1 : CELLS_A_QUERY);
+    TRY(view_read_steps(t, s->view, (plane){q->first_step, 0}, q->steps, q->window, c));
+    *seconds = seconds_now() - start;
+    for (int64_t i = 0; i < q->steps; i++)
+        *answer += cells_digest(cells_at(c, 0, i * q->window.h), q->first_step + i, q->window);
     return K2R_OK;
 }
 
-static k2r_status run_window(task *t, const subject *s, uint64_t seed, int extent, uint64_t *answer, double *seconds) {
-    query q = random_query(s, seed, extent);
-    SCOPED_CELLS cells c = cells_allocate(s->view->raster.type, q.window.w, q.window.h);
-    if (!c.values)
-        return FAIL_MEMORY(t);
-    for (plane p = {q.first_step, 0}; p.step < q.first_step + q.steps; p.step++) {
-        double start = seconds_now();
-        TRY(view_read(t, s->view, p, q.window, c));
-        *seconds += seconds_now() - start;
-        *answer += cells_digest(c, p.step, q.window);
+static area random_cell(const raster *r, uint64_t *seed) {
+    int64_t x = random_below(seed, r->width);
+    return (area){x, random_below(seed, r->height), 1, 1, 0};
+}
+
+k2r_status run_cells(task *t, const subject *s, uint64_t seed, int through_time, uint64_t *answer, double *seconds) {
+    const raster *r = &s->view->raster;
+    if (through_time)
+        return read_cuboid(t, s, &(query){random_cell(r, &seed), .steps = r->steps}, answer, seconds);
+    double start = seconds_now();
+    for (int64_t i = 0; i < CELLS_A_QUERY; i++) {
+        area cell = random_cell(r, &seed);
+        uint64_t value = 0;
+        uint8_t valid;
+        TRY(view_read(t, s->view, (plane){r->steps > 1 ? random_below(&seed, r->steps) : 0, 0}, cell,
+                      (cells){r->type, &value, &valid, 1}));
+        *answer = hash_mix(*answer, valid ? value : 0);
     }
+    *seconds = (seconds_now() - start) / CELLS_A_QUERY;
     return K2R_OK;
+}
+
+k2r_status run_window(task *t, const subject *s, uint64_t seed, int extent, uint64_t *answer, double *seconds) {
+    query q = random_query(s, seed, extent);
+    return read_cuboid(t, s, &q, answer, seconds);
 }
 
 /* Values only, as a GeoTIFF reader takes them. */
@@ -98,6 +100,34 @@ typedef struct {
 
 static void note_find(void *context, int64_t column, int64_t row, int64_t key) {
     ((finds *)context)->digest += cell_digest(((finds *)context)->step, column, row, key);
+}
+
+typedef struct {
+    const view *array;
+    buffer places; /* among its cells */
+} found_places;
+
+static void note_place(void *context, int64_t step, int64_t column, int64_t row) {
+    found_places *found = context;
+    const raster *r = &found->array->raster;
+    put_bytes(&found->places, &(int64_t){(step * r->height + row) * r->width + column}, sizeof(int64_t));
+}
+
+/* The papers' search is for places alone, so the values are taken from the array, off the clock. */
+static k2r_status search_baseline(task *t, const subject *s, const query *q, uint64_t *answer, double *seconds) {
+    const raster *r = &s->array->raster;
+    found_places found = {s->array, {0}};
+    double start = seconds_now();
+    baseline_view_search(s->view, q->window, q->first_step, q->steps, keys_in_range(band_kind(r, 0), q->range),
+                         note_place, &found);
+    *seconds = seconds_now() - start;
+    SCOPED_BUFFER buffer places = found.places;
+    cells all = array_plane(s->array, (plane){0, 0});
+    for (size_t i = 0; i < places.size / sizeof(int64_t); i++) {
+        int64_t at = ((const int64_t *)places.data)[i], row = at / r->width;
+        *answer += cell_digest(row / r->height, at % r->width, row % r->height, key_load(all.type, all.values, at));
+    }
+    return buffer_status(t, &places);
 }
 
 typedef enum { SEARCH, WEAK_CHECK, STRONG_CHECK } scan_goal;
@@ -128,8 +158,10 @@ static k2r_status scan(task *t, view *v, const query *q, scan_goal goal, uint64_
     return K2R_OK;
 }
 
-static k2r_status run_search(task *t, const subject *s, uint64_t seed, int extent, uint64_t *answer, double *seconds) {
+k2r_status run_search(task *t, const subject *s, uint64_t seed, int extent, uint64_t *answer, double *seconds) {
     query q = random_query(s, seed, extent);
+    if (s->side->baseline)
+        return search_baseline(t, s, &q, answer, seconds);
     SCOPED_VIEW view *in_range = NULL;
     finds found = {0};
     double start = seconds_now();
