@@ -10,6 +10,19 @@ k2r_status number_argument(const call *c, int index, double *value) {
                : FAIL(c->table->task, K2R_INVALID, "argument %d of %s must be a number", index + 1, c->name);
 }
 
+k2r_status word_argument(const call *c, int index, const char **word, const char **field) {
+    if (index >= c->count)
+        return K2R_OK;
+    const term *last = term_at(c->table, c->arguments[index]);
+    bool has_field = last->source == TERM_FROM_WORD && last->does.arguments[0];
+    if (last->source != TERM_FROM_WORD || (has_field && !field))
+        return FAIL(c->table->task, K2R_INVALID, "argument %d of %s must be a plain name", index + 1, c->name);
+    *word = (has_field ? term_at(c->table, last->does.arguments[0]) : last)->text;
+    if (field)
+        *field = has_field ? last->text : NULL;
+    return K2R_OK;
+}
+
 traits statistic_traits(statistic what, traits of) {
     switch (statistic_is(what)->yields) {
     case YIELDS_COUNT:

@@ -22,6 +22,7 @@ typedef struct function {
     /* A grouping's name is followed by that of a statistic, as in zonalmean; or by "quantile", which takes its share
      * after the fewest arguments. */
     enum { NO_GROUPING, GROUPS_CELLS, GROUPS_STEPS } groups;
+    unsigned words; /* a bit for each argument, from 0, that is a word such as `month` and not a raster's name */
 } function;
 
 enum { MANY = MOST_TERMS };
@@ -31,6 +32,9 @@ extern const function LOCAL_FUNCTIONS[], FOCAL_FUNCTIONS[], ZONAL_FUNCTIONS[], T
 
 /* Leaves `*value` alone if the call has no such argument. */
 k2r_status number_argument(const call *c, int index, double *value);
+/* Likewise. `*field` is what follows an @, or NULL; without `field` there may be none. Both last as long as the
+ * planning. */
+k2r_status word_argument(const call *c, int index, const char **word, const char **field);
 traits statistic_traits(statistic what, traits of);
 
 /* Makes the view of a function that looks beyond one cell, from that of its first argument. */

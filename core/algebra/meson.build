@@ -1,5 +1,6 @@
 core_sources += files(
   'call.c',
+  'evaluate.c',
   'plan.c',
   'plan_focal.c',
   'plan_grids.c',
@@ -8,5 +9,6 @@ core_sources += files(
   'plan_zonal.c',
   'program.c',
   'syntax.c',
+  'term_view.c',
   'terms.c',
 )

@@ -5,6 +5,7 @@
 #include "algebra/call.h"
 #include "base/text.h"
 #include "kinds/slice.h"
+#include "temporal/select.h"
 
 static const function *const FAMILIES[] = {LOCAL_FUNCTIONS, FOCAL_FUNCTIONS, ZONAL_FUNCTIONS, TIME_FUNCTIONS,
                                            GRID_FUNCTIONS};
@@ -35,14 +36,20 @@ static void suggest_function(suggestion *nearest, const function *f) {
     }
 }
 
-static k2r_status find_function(task *t, call *c) {
-    suggestion nearest = {.wanted = c->name};
+static bool match_function(call *c) {
     for (size_t i = 0; i < COUNT_OF(FAMILIES); i++)
-        for (const function *f = c->function = FAMILIES[i]; f->name; c->function = ++f)
-            if (is_named(f, c->name, &c->statistic))
-                return f->groups == GROUPS_CELLS && statistic_needs_time(c->statistic)
-                           ? statistic_parse(t, statistic_in(f, c->name), false, &c->statistic)
-                           : K2R_OK;
+        for (c->function = FAMILIES[i]; c->function->name; c->function++)
+            if (is_named(c->function, c->name, &c->statistic))
+                return true;
+    return false;
+}
+
+static k2r_status find_function(task *t, call *c) {
+    if (match_function(c))
+        return c->function->groups == GROUPS_CELLS && statistic_needs_time(c->statistic)
+                   ? statistic_parse(t, statistic_in(c->function, c->name), false, &c->statistic)
+                   : K2R_OK;
+    suggestion nearest = {.wanted = c->name};
     for (size_t i = 0; i < COUNT_OF(FAMILIES); i++)
         for (const function *f = FAMILIES[i]; f->name; f++)
             suggest_function(&nearest, f);
@@ -105,10 +112,34 @@ static k2r_status plan_operand(term_table *table, const token *next, const names
     return table->status;
 }
 
-static k2r_status plan_tokens(term_table *table, const syntax *parsed, const names *known_names, view **out) {
+static bool takes_word(const call *c, int index) {
+    bool has_share = takes_share(c->function, c->name);
+    if (has_share && index == c->function->fewest)
+        return false;
+    index -= has_share && index > c->function->fewest;
+    return index < 3 && c->function->words >> index & 1;
+}
+
+/* Turns the names that functions take as words, and any @ after one, into TOKEN_WORD. `stack` has room for the tokens.
+ */
+static void mark_words(syntax *parsed, int *stack) {
+    for (int i = 0, depth = 0; i < parsed->count; stack[depth++] = i++) {
+        const token *next = &parsed->tokens[i];
+        call c = {.name = next->text};
+        depth -= next->argument_count;
+        for (int k = 0; next->kind == TOKEN_CALL && k < next->argument_count; k++) {
+            token *last = &parsed->tokens[stack[depth + k]], *name = last - (last->kind == TOKEN_BAND);
+            if (name->kind == TOKEN_RASTER && match_function(&c) && takes_word(&c, k))
+                name->kind = last->kind = TOKEN_WORD;
+        }
+    }
+}
+
+static k2r_status plan_tokens(term_table *table, syntax *parsed, const names *known_names, view **out) {
     SCOPED_MEMORY int *stack = calloc(parsed->count, sizeof *stack);
     if (!stack)
         return FAIL_MEMORY(table->task);
+    mark_words(parsed, stack);
     int depth = 0;
     for (const token *next = parsed->tokens; next < parsed->tokens + parsed->count; next++) {
         table->position = next->position;
@@ -116,6 +147,8 @@ static k2r_status plan_tokens(term_table *table, const syntax *parsed, const nam
         int result;
         if (next->kind == TOKEN_NUMBER)
             result = term_constant(table, next->number);
+        else if (next->kind == TOKEN_WORD)
+            result = term_word(table, next->text, next->argument_count ? stack[depth] : 0);
         else if (next->kind == TOKEN_CALL)
             TRY(plan_call(table, next->text, stack + depth, next->argument_count, &result));
         else
@@ -140,19 +173,8 @@ k2r_status expression_view(task *t, const char *expression, name_resolver resolv
                                                                          : K2R_OK;
 }
 
-static k2r_status the_one_series(task *t, void *series, const char *name, view **out) {
-    (void)t, (void)name;
-    *out = view_retain(series);
-    return K2R_OK;
-}
-
-k2r_status view_reduce_by_name(task *t, view *series, const char *name, view **out) {
-    statistic what;
-    char expression[96];
-    TRY(statistic_parse(t, name, true, &what));
-    if (what.id == STAT_QUANTILE)
-        snprintf(expression, sizeof expression, "tquantile(series,%s)", format_double(what.share).text);
-    else
-        snprintf(expression, sizeof expression, "t%s(series)", name);
-    return expression_view(t, expression, the_one_series, series, out);
+k2r_status view_typed_statistic(task *t, view *raw, statistic what, view *source, view **out) {
+    traits result = statistic_traits(what, traits_of_view(t, source));
+    int culprit;
+    return program_new(t, &(instruction){TERM_OPERAND}, 1, &raw, 1, &result, &culprit, out);
 }

@@ -10,7 +10,8 @@ typedef enum {
     TOKEN_RASTER,
     TOKEN_BAND, /* of the operand before it */
     TOKEN_STEP, /* likewise */
-    TOKEN_CALL
+    TOKEN_CALL,
+    TOKEN_WORD /* a name or band that the planner has found to be a function's option */
 } token_kind;
 
 typedef struct {

@@ -161,6 +161,10 @@ int term_operand(term_table *table, term operand) {
     return index;
 }
 
+int term_word(term_table *table, const char *text, int of) {
+    return enter(table, (term){.does = {TERM_OPERAND, .arguments = {of}}, .text = text, .source = TERM_FROM_WORD});
+}
+
 traits traits_of_view(task *t, view *v) {
     const raster *r = &v->raster;
     traits found = {.is_integer = true, .is_single = r->type == K2R_FLOAT32, .is_wide = r->type == K2R_FLOAT64};
@@ -174,44 +178,4 @@ traits traits_of_view(task *t, view *v) {
                         MAX(fabs(key_value(r->type, stored.lo)), fabs(key_value(r->type, stored.hi))) > 0x1p24;
     }
     return found;
-}
-
-k2r_status term_view(term_table *table, int index, bool typed, view **out) {
-    task *t = table->task;
-    TRY(table->status);
-    const term *result = term_at(table, index);
-    if (result->does.kind == TERM_CONSTANT)
-        return FAIL(t, K2R_INVALID, "this needs a raster, not just numbers");
-    if (result->view && (!typed || !result->is_raw)) {
-        *out = view_retain(result->view);
-        return K2R_OK;
-    }
-    SCOPED_MEMORY int *renumbered =
-        calloc(2 * ((size_t)index + 1), sizeof *renumbered); /* at first, whether it is used */
-    SCOPED_MEMORY instruction *instructions = malloc((index + 1) * sizeof *instructions);
-    SCOPED_MEMORY view **views = malloc((index + 1) * sizeof(view *));
-    if (!renumbered || !instructions || !views)
-        return FAIL_MEMORY(t);
-    int *positions = renumbered + index + 1, count = 0, view_count = 0, culprit = 0;
-    renumbered[index] = true;
-    for (int i = index; i >= 0; i--)
-        for (int k = 0; renumbered[i] && term_at(table, i)->does.kind == TERM_OPERATION && k < 3; k++)
-            renumbered[term_at(table, i)->does.arguments[k]] = true;
-    for (int i = 0; i <= index; i++) {
-        if (!renumbered[i])
-            continue;
-        const term *used = term_at(table, i);
-        instruction *does = &instructions[renumbered[i] = count++];
-        *does = used->does;
-        for (int k = 0; does->kind == TERM_OPERATION && k < 3; k++)
-            does->arguments[k] = renumbered[does->arguments[k]];
-        if (does->kind != TERM_OPERAND)
-            continue;
-        positions[view_count] = used->position;
-        views[does->arguments[0] = view_count++] = used->view;
-    }
-    if (program_new(t, instructions, count, views, view_count, typed ? &result->traits : NULL, &culprit, out) == K2R_OK)
-        return K2R_OK;
-    table->position = positions[culprit];
-    return failure_of(t);
 }

@@ -2,7 +2,6 @@
 #pragma once
 
 #include "algebra/program.h"
-#include "temporal/select.h"
 
 enum { MOST_WEIGHT = 50000, MOST_VIEW_DEPTH = 256 };
 
@@ -11,7 +10,7 @@ typedef struct {
     traits traits;
     /* An operand is named by `text` and its arguments: "dem", or "focalmean" of two terms. */
     const char *text;
-    enum { TERM_FROM_NAME, TERM_FROM_BAND, TERM_FROM_STEP, TERM_FROM_FUNCTION } source;
+    enum { TERM_FROM_NAME, TERM_FROM_BAND, TERM_FROM_STEP, TERM_FROM_FUNCTION, TERM_FROM_WORD } source;
     bool is_raw; /* its view is Float64 whatever its traits say */
     view *view;
     int position;
@@ -41,6 +40,9 @@ int term_constant(term_table *table, double value);
 /* Folds constants. Arguments that the operator does not take are 0. */
 int term_operation(term_table *table, operator_code op, int a, int b, int c);
 int term_cast(term_table *table, int a, k2r_type type);
+
+/* An argument that names no raster; or the field after an @ of the word `of`, which is otherwise 0. */
+int term_word(term_table *table, const char *text, int of);
 
 /* The index of an equal term, or -1. */
 int term_find(const term_table *table, const term *wanted);

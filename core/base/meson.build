@@ -8,6 +8,7 @@ core_sources += files(
   'key_index.c',
   'new_file.c',
   'number.c',
+  'once.c',
   'parallel.c',
   'summary.c',
   'task.c',

@@ -2,7 +2,7 @@
  * steps. So the array is cut into strips of those shapes, each decoded once for the reads that follow. */
 #include "formats/cell_array.h"
 
-enum { STRIP_CELLS = 1 << 19, RUN_CELLS = 1 << 16 };
+enum { STRIP_CELLS = 1 << 19, RUN_CELLS = 1 << 16, LARGE_STRIP_BYTES = 32 << 20 };
 
 /* Part of one plane, or every band of some whole steps. */
 typedef struct {
@@ -11,6 +11,19 @@ typedef struct {
     area area;
     cell_order order;
 } strip;
+
+/* A computed strip is high enough to share among threads, and to outweigh the margin of a focal function. */
+static int64_t strip_rows(const view *v) {
+    const raster *r = &v->raster;
+    int64_t rows = LEAF_SIDE,
+            most_cells = (int64_t)MIN(LARGE_STRIP_BYTES, cache_read_counters().limit / 8) / type_size(r->type);
+    while (v->is_computed && rows < TILE_SIDE && 2 * rows * r->width <= most_cells &&
+           (rows * r->width < RUN_CELLS || rows < 8 * v->reach))
+        rows *= 2;
+    while (rows > 1 && rows * r->width > MAX(STRIP_CELLS, v->is_computed ? most_cells : 0))
+        rows /= 2;
+    return r->width > STRIP_CELLS ? 1 : rows;
+}
 
 static strip strip_around(const view *v, int64_t cell, cell_order order) {
     const raster *r = &v->raster;
@@ -21,9 +34,7 @@ static strip strip_around(const view *v, int64_t cell, cell_order order) {
         int64_t first = p.step - p.step % run;
         return (strip){{first, 0}, MIN(run, r->steps - first), r->bands, raster_area(r), order};
     }
-    int64_t rows = LEAF_SIDE;
-    while (rows > 1 && rows * r->width > STRIP_CELLS)
-        rows /= 2;
+    int64_t rows = strip_rows(v);
     area rows_around = {column - column % STRIP_CELLS, row - (row + v->phase_y) % rows, STRIP_CELLS, rows, 0};
     return (strip){p, 1, 1, area_within(rows_around, raster_area(r)), order};
 }
@@ -42,11 +53,43 @@ static k2r_status read_bands_in_turn(task *t, view *v, const strip *s, uint8_t *
     return K2R_OK;
 }
 
+typedef struct {
+    view *view;
+    const strip *strip;
+    cells out;
+} shared_strip;
+
+static k2r_status read_tile_of_strip(task *t, void *context, int64_t index, int worker) {
+    (void)worker;
+    const shared_strip *shared = context;
+    area a = shared->strip->area;
+    int64_t left = a.x - (a.x + shared->view->phase_x) % TILE_SIDE + index * TILE_SIDE;
+    area part = area_within((area){left, a.y, TILE_SIDE, a.h, 0}, a);
+    return view_read(t, shared->view, shared->strip->first, part, cells_of_part(shared->out, a, part));
+}
+
+/* While a large strip is made, the task's other threads are waiting for it. So it has all the cores. */
+static k2r_status compute_strip(task *t, view *v, const strip *s, cells out) {
+    area a = s->area;
+    int threads = t->threads;
+    if (a.w * a.h > STRIP_CELLS)
+        t->threads = t->most_threads;
+    k2r_status status = parallel_for(t, ceil_div((a.x + v->phase_x) % TILE_SIDE + a.w, TILE_SIDE), read_tile_of_strip,
+                                     &(shared_strip){v, s, out});
+    t->threads = threads;
+    return status;
+}
+
 static k2r_status make_strip(task *t, content *c, const void *context, uint8_t *out) {
     const strip *s = context;
     k2r_type type = c->view->raster.type;
-    TRY(s->bands > 1 ? read_bands_in_turn(t, c->view, s, out)
-                     : view_read_steps(t, c->view, s->first, s->steps, s->area, (cells){type, out, NULL, s->area.w}));
+    cells to = {type, out, NULL, s->area.w};
+    if (s->bands > 1)
+        TRY(read_bands_in_turn(t, c->view, s, out));
+    else if (s->steps == 1 && c->view->is_computed)
+        TRY(compute_strip(t, c->view, s, to));
+    else
+        TRY(view_read_steps(t, c->view, s->first, s->steps, s->area, to));
     if (s->order == BIG_ENDIAN_CELLS)
         swap_bytes(out, s->steps * s->bands * s->area.w * s->area.h, type_size(type));
     return K2R_OK;

@@ -1,5 +1,7 @@
 #include "formats/content.h"
 
+#include "base/once.h"
+
 #include "base/heap.h"
 
 enum { STREAM_BYTES = 1 << 20, CHUNKS_IN_HAND = 16, TRIM_EVERY = 16 << 20 };
@@ -217,22 +219,22 @@ k2r_status content_read(task *t, content *c, uint64_t offset, uint8_t *out, size
 }
 
 typedef struct {
-    cache_item item;
-    alignas(8) uint8_t bytes[];
-} made_piece;
+    content *content;
+    content_piece piece;
+} piece_of_content;
+
+static k2r_status make_piece(task *t, const void *context, uint8_t *out) {
+    const piece_of_content *of = context;
+    return of->piece.make(t, of->content, of->piece.context, out);
+}
 
 k2r_status content_read_piece(task *t, content *c, content_piece p, uint64_t offset, size_t size, uint8_t *out) {
-    cache_key key = {c->cache_owner, p.start};
-    made_piece *found = (made_piece *)task_find(t, key);
-    SCOPED_MEMORY made_piece *made = found ? NULL : malloc(sizeof *made + p.size);
-    if (!found) {
-        if (!made)
-            return FAIL_MEMORY(t);
-        made->item = (cache_item){.key = key, .bytes = sizeof *made + p.size, .references = 1};
-        TRY(p.make(t, c, p.context, made->bytes));
-        found = size < p.size ? (made_piece *)task_keep(t, take(&made)) : made;
-    }
-    memcpy(out, found->bytes + (offset - p.start), size);
+    if (size == p.size && (uintptr_t)out % 8 == 0)
+        return p.make(t, c, p.context, out);
+    SCOPED_KEPT kept_bytes *kept = NULL;
+    TRY(make_once(t, (cache_key){c->cache_owner, hash_mix(p.start, p.size)}, p.size, make_piece,
+                  &(piece_of_content){c, p}, &kept));
+    memcpy(out, kept->bytes + (offset - p.start), size);
     return K2R_OK;
 }
 

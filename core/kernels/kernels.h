@@ -110,7 +110,8 @@ typedef struct {
 
     uint64_t (*checksum)(const void *bytes, size_t size); /* XXH3-64 */
 
-    const struct grid_kernels *grid; /* kernels/grid_kernels.h */
+    const struct grid_kernels *grid;      /* kernels/grid_kernels.h */
+    const struct column_kernels *columns; /* kernels/column_kernels.h */
 } kernel_set;
 
 /* The sets that this processor runs, best first; NULL past the last. */

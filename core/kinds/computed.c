@@ -8,6 +8,7 @@ k2r_status computed_view_new(task *t, const view_class *class, size_t size, view
     if (!v)
         return FAIL_MEMORY(t);
     v->raster = *shape;
+    v->is_computed = true;
     TRY(raster_make_computed(t, &v->raster, &((computed_view *)v)->bands));
     *out = take(&v);
     return K2R_OK;
@@ -15,6 +16,11 @@ k2r_status computed_view_new(task *t, const view_class *class, size_t size, view
 
 void computed_view_destroy(view *v) {
     free(((computed_view *)v)->bands);
+}
+
+void computed_view_keep_units(view *v) {
+    for (int64_t band = 0; band < v->raster.bands; band++)
+        ((computed_view *)v)->bands[band].units = v->inputs[0]->raster.band[band].units;
 }
 
 k2r_status view_read_padded(task *t, view *v, plane p, area a, double **out) {

@@ -14,6 +14,8 @@ typedef struct {
 k2r_status computed_view_new(task *t, const view_class *class, size_t size, view *const *inputs, int input_count,
                              const raster *shape, view **out);
 void computed_view_destroy(view *v);
+/* Gives its bands the units of its first input's. */
+void computed_view_keep_units(view *v);
 
 static inline interval view_interval(task *t, view *v, plane p, area a) {
     return interval_of_bounds(band_kind(&v->raster, p.band), view_bounds(t, v, p, a));

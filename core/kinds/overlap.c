@@ -1,6 +1,7 @@
 #include "kinds/overlap.h"
 
 #include "geo/crs.h"
+#include "kinds/pairing.h"
 #include "kinds/seam.h"
 #include "kinds/slice.h"
 
@@ -48,33 +49,12 @@ bool same_steps(const raster *a, const raster *b) {
            (!a->times || memcmp(a->times, b->times, a->steps * sizeof(instant)) == 0);
 }
 
-static k2r_status pair_planes(task *t, raster *shape, const raster *r) {
-    if (r->bands > 1 && shape->bands > 1 && r->bands != shape->bands)
-        return FAIL(t, K2R_INVALID, "%lld bands cannot be paired with %lld; pick one with @", (long long)shape->bands,
-                    (long long)r->bands);
-    if (r->bands > shape->bands)
-        shape->bands = r->bands, shape->band = r->band, shape->level_axis = r->level_axis;
-    if (!r->is_series)
-        return K2R_OK;
-    if (shape->is_series && !same_steps(r, shape))
-        return FAIL(t, K2R_INVALID,
-                    "the series do not have the same times: one has %lld steps from %s, the other %lld from %s",
-                    (long long)shape->steps, shape->times ? format_instant(*shape->times).text : "no time",
-                    (long long)r->steps, r->times ? format_instant(*r->times).text : "no time");
-    shape->is_series = true;
-    shape->steps = r->steps;
-    shape->times = r->times;
-    shape->calendar = r->calendar;
-    return K2R_OK;
-}
-
 k2r_status views_overlap(task *t, view *const *views, int count, view_list *cut, raster *shape, int *culprit) {
     const raster *first = &views[0]->raster;
     SCOPED_MEMORY area *places = calloc(count, sizeof *places);
     if (!places)
         return FAIL_MEMORY(t);
     *shape = *first;
-    shape->is_series = false;
     SCOPED_VIEW_LIST view_list placed = {0};
     area common = raster_area(first);
     for (int i = 0; i < count; i++) {
@@ -89,8 +69,8 @@ k2r_status views_overlap(task *t, view *const *views, int count, view_list *cut,
         common = area_within(common, places[i]);
         if (area_is_empty(common))
             return refuse_grids(t, "do not overlap", first, r);
-        TRY(pair_planes(t, shape, r));
     }
+    TRY(pair_planes(t, views, count, shape, culprit));
     shape->width = common.w;
     shape->height = common.h;
     raster_shift_origin(shape, common.x, common.y);
@@ -102,6 +82,7 @@ k2r_status views_overlap(task *t, view *const *views, int count, view_list *cut,
         else
             TRY(view_window(t, placed.views[i], area_moved(common, -places[i].x, -places[i].y), &part));
         TRY(view_list_add(t, cut, part));
+        TRY(view_pair_with(t, shape, &cut->views[cut->count - 1]));
     }
     return K2R_OK;
 }

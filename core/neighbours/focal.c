@@ -1,60 +1,127 @@
 #include "neighbours/focal.h"
 
 #include "kinds/computed.h"
+#include "kinds/memo.h"
+#include "neighbours/moving_histogram.h"
+#include "neighbours/samples.h"
+#include "statistics/columns.h"
+#include "statistics/folds.h"
+
+enum { MOST_SORTED_SIDE = 7, CHEAP_RADIUS = 4, FEW_CELLS = 16, LARGEST_BLOCK = 512 };
 
 typedef struct {
     computed_view computed;
     statistic what;
     int radius;
+    memo memo;
 } focal;
 
-/* out[i] = op over in[i], in[i + stride], ... `length` of them. Each cell is summed afresh and in the same order: a
- * running sum would round differently in every block. */
-static void combine_along(operator_code op, const double *in, int64_t stride, int length, double *out, int64_t count) {
-    memcpy(out, in, count * sizeof *out);
-    for (int i = 1; i < length; i++)
-        kernels()->apply(op, out, in + i * stride, NULL, out, count);
+/* A rectangle of results, and the source's cells that they need. */
+typedef struct {
+    area results, around;
+    int64_t side; /* of a square */
+    cells cells;
+    scaling scaling;
+} neighbourhood;
+
+static void neighbourhood_free(neighbourhood *n) {
+    cells_free(&n->cells);
 }
 
-/* The square is taken down its columns and then along the row. `row` has room for a padded row. */
-static k2r_status combine_square(task *t, operator_code op, const double *padded, area a, int radius, double *row,
-                                 double *out) {
-    int64_t stride = a.w + 2 * (int64_t)radius;
-    for (int64_t y = 0; y < a.h; y++) {
-        TRY(task_check(t));
-        combine_along(op, padded + y * stride, stride, 2 * radius + 1, row, stride);
-        combine_along(op, row, 1, 2 * radius + 1, out + y * a.w, a.w);
+static k2r_status load_neighbourhood(task *t, const focal *f, plane p, area results, neighbourhood *n) {
+    view *source = f->computed.view.inputs[0];
+    area around = area_grown(results, f->radius), inside = area_within(around, raster_area(&source->raster));
+    *n = (neighbourhood){results, around, 2 * (int64_t)f->radius + 1,
+                         cells_allocate(source->raster.type, around.w, around.h),
+                         band_scaling(&source->raster.band[p.band])};
+    if (!n->cells.values)
+        return FAIL_MEMORY(t);
+    if (!area_equals(inside, around))
+        cells_fill(n->cells, around.w, around.h, 0, false);
+    return view_read(t, source, p, inside, cells_of_part(n->cells, around, inside));
+}
+
+/* The squares are taken down the columns, and then along each row. */
+static k2r_status by_sliding(task *t, statistic what, const neighbourhood *n, int64_t pitch, double *out) {
+    area a = n->results;
+    int64_t stride = n->around.w, size = stride * n->around.h;
+    SCOPED_FOLDS folds f = {0};
+    TRY(folds_allocate(t, what, size, &f));
+    kernels()->to_physical(n->cells, size, n->scaling, f.of.values);
+    folds_prepare(&f, memchr(n->cells.valid, 0, size));
+    folds_slide(&f, 0, (sliding_windows){a.h, n->side, stride, stride, a.y});
+    for (int64_t y = 0; y < a.h; y += pitch) {
+        folds_slide(&f, y * stride, (sliding_windows){a.w, n->side, 1, 1, a.x});
+        folds_finish_slid(&f, y * stride, a.w, (double)(n->side * n->side), out + y * a.w);
     }
     return K2R_OK;
 }
 
-static k2r_status read_focal(task *t, view *v, plane p, area a, cells out) {
+static k2r_status by_order(task *t, statistic what, const neighbourhood *n, int64_t pitch, double *out) {
+    area a = n->results;
+    int64_t stride = n->around.w, size = stride * n->around.h;
+    SCOPED_MEMORY double *values = malloc(size * sizeof *values);
+    if (!values)
+        return FAIL_MEMORY(t);
+    kernels()->to_physical(n->cells, size, n->scaling, values);
+    if (n->side > MOST_SORTED_SIDE && a.w * a.h > FEW_CELLS && histogram_serves(what))
+        return move_histogram(t, what, values, a.w, a.h, n->side, out);
+    for (int64_t y = 0; y < a.h; y += pitch)
+        TRY(statistic_of_columns(t, what, (value_columns){values + y * stride, a.w, n->side, n->side, stride},
+                                 out + y * a.w));
+    return K2R_OK;
+}
+
+static k2r_status compute_part(task *t, view *v, plane p, area a, cells out) {
     const focal *f = (focal *)v;
-    area grown = area_grown(a, f->radius);
-    int64_t count = a.w * a.h;
-    SCOPED_MEMORY double *padded = NULL;
-    SCOPED_MEMORY double *results = malloc((2 * count + grown.w) * sizeof *results);
+    SCOPED(neighbourhood_free) neighbourhood n = {0};
+    TRY(task_check(t));
+    TRY(load_neighbourhood(t, f, p, area_extent(a), &n));
+    SCOPED_MEMORY double *results = malloc(n.results.w * n.results.h * sizeof *results);
     if (!results)
         return FAIL_MEMORY(t);
-    double *counts = results + count, *row = counts + count;
-    TRY(view_read_padded(t, v->inputs[0], p, grown, &padded));
-    TRY(combine_square(t,
-                       f->what.id == STAT_MIN   ? OP_NANMIN
-                       : f->what.id == STAT_MAX ? OP_NANMAX
-                                                : OP_NANADD,
-                       padded, a, f->radius, row, results));
-    for (int64_t y = 0; y < a.h; y++)
-        for (int64_t x = 0; x < a.w; x++)
-            if (isnan(padded[(y + f->radius) * grown.w + x + f->radius]))
-                results[y * a.w + x] = NAN;
-    if (f->what.id == STAT_MEAN) {
-        for (int64_t i = 0; i < grown.w * grown.h; i++)
-            padded[i] = isnan(padded[i]) ? 0 : 1;
-        TRY(combine_square(t, OP_ADD, padded, a, f->radius, row, counts));
-        kernels()->apply(OP_DIV, results, counts, NULL, results, count);
+    int64_t pitch = INT64_C(1) << a.level;
+    TRY((statistic_folds(f->what) ? by_sliding : by_order)(t, f->what, &n, pitch, results));
+    for (int64_t y = 0; y < a.h; y++) {
+        double *row = results + y * pitch * n.results.w;
+        const uint8_t *centres = cells_at(n.cells, f->radius, f->radius + y * pitch).valid;
+        if (a.level || memchr(centres, 0, a.w))
+            for (int64_t x = 0; x < a.w; x++)
+                row[x] = centres[x * pitch] ? row[x * pitch] : NAN;
+        kernels()->from_doubles(row, a.w, v->raster.fill, cells_at(out, 0, y));
     }
-    view_store_doubles(v, results, a, out);
     return K2R_OK;
+}
+
+static k2r_status compute_block(task *t, view *v, plane p, int64_t count, area a, cells out) {
+    (void)count;
+    return compute_part(t, v, p, a, out);
+}
+
+/* An area that is small beside its margin is taken from a larger block, which is kept for the reads that follow. So a
+ * cell costs about the same at any radius, however the reader cuts the raster. */
+static k2r_status read_focal(task *t, view *v, plane p, area a, cells out) {
+    focal *f = (focal *)v;
+    area around = area_grown(a, f->radius);
+    if (a.level || f->radius <= CHEAP_RADIUS || a.w * a.h <= FEW_CELLS || around.w * around.h <= 2 * a.w * a.h)
+        return read_round_samples(t, v, p, a, out, compute_part);
+    return memo_read(t, &f->memo, v, p, a, out);
+}
+
+/* Over whole numbers that are all the same, every statistic is exact. */
+static bool is_level(interval i) {
+    return i.lo == i.hi && i.lo == floor(i.lo) && fabs(i.lo) < 0x1p30;
+}
+
+static interval square_interval(statistic what, interval around, double fewest, double most) {
+    yield yields = statistic_is(what)->yields;
+    interval sum = {MIN(around.lo * fewest, around.lo * most), MAX(around.hi * fewest, around.hi * most), ALL_VALID};
+    if (what.id == STAT_COUNT)
+        return (interval){fewest, most, ALL_VALID};
+    if (yields == YIELDS_TOTAL && isfinite(sum.lo + sum.hi))
+        return is_level(around) ? sum : interval_widened(sum);
+    around.valid = ALL_VALID;
+    return yields == YIELDS_AVERAGE && is_level(around) ? around : statistic_bounds(what, around, most);
 }
 
 static bounds focal_bounds(task *t, view *v, plane p, area a) {
@@ -62,21 +129,14 @@ static bounds focal_bounds(task *t, view *v, plane p, area a) {
     validity centres = view_bounds(t, v->inputs[0], p, a).valid;
     if (centres == NONE_VALID)
         return NODATA_BOUNDS;
-    area grown = area_grown(a, f->radius), inside = area_within(grown, raster_area(&v->raster));
+    area grown = area_grown(area_extent(a), f->radius), inside = area_within(grown, raster_area(&v->raster));
     interval around = view_interval(t, v->inputs[0], p, inside);
     if (around.valid == NONE_VALID)
         return NODATA_BOUNDS;
     double most = (2.0 * f->radius + 1) * (2.0 * f->radius + 1),
            fewest = around.valid == ALL_VALID && area_equals(inside, grown) ? most : 1;
-    interval sum = {MIN(around.lo * fewest, around.lo * most), MAX(around.hi * fewest, around.hi * most), centres},
-             result = f->what.id == STAT_SUM ? sum : around;
-    result.valid = centres;
-    bool sums_exactly = around.lo == around.hi && around.lo == floor(around.lo) && fabs(around.lo) < 0x1p30;
-    if (statistic_is(f->what)->yields != YIELDS_VALUE && !sums_exactly) {
-        if (interval_widened(sum).valid != centres || !isfinite(sum.lo + sum.hi))
-            return interval_to_bounds(K2R_FLOAT64, ANY_INTERVAL);
-        result = interval_widened(result);
-    }
+    interval result = square_interval(f->what, around, fewest, most);
+    result.valid |= centres;
     return interval_to_bounds(K2R_FLOAT64, result);
 }
 
@@ -87,11 +147,13 @@ static void explain_focal(const view *v, buffer *out) {
 static const view_class FOCAL = {read_focal, focal_bounds, explain_focal, .destroy = computed_view_destroy};
 
 k2r_status view_focal(task *t, view *source, statistic what, int radius, view **out) {
-    if (!statistic_is_stored(what) || what.id == STAT_COUNT || what.id == STAT_STDDEV)
-        return FAIL(t, K2R_INVALID, "there is no focal %s", statistic_name(what).text);
     TRY(computed_view_new(t, &FOCAL, sizeof(focal), &source, 1, &source->raster, out));
-    ((focal *)*out)->what = what;
-    ((focal *)*out)->radius = radius;
+    focal *f = (focal *)*out;
+    f->what = what;
+    f->radius = radius;
+    memo_begin(&f->memo, compute_block, CLAMP(INT64_C(4) << bit_width(radius), LEAF_SIDE, LARGEST_BLOCK), 1);
     (*out)->reach += radius;
+    if (statistic_keeps_units(what))
+        computed_view_keep_units(*out);
     return K2R_OK;
 }

@@ -1,6 +1,8 @@
 core_sources += files(
   'accumulators.c',
   'census.c',
+  'columns.c',
+  'folds.c',
   'sample.c',
   'statistic.c',
 )

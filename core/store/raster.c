@@ -91,6 +91,16 @@ const char *raster_class_name(const raster *r, int64_t key) {
     return attribute_text(r->class_names, value.text);
 }
 
+int64_t raster_steps_before(const raster *r, instant time) {
+    int64_t lo = 0, hi = r->steps;
+    while (lo < hi)
+        if (r->times[(lo + hi) / 2] < time)
+            lo = (lo + hi) / 2 + 1;
+        else
+            hi = (lo + hi) / 2;
+    return lo;
+}
+
 void raster_to_ground(const raster *r, double column, double row, double *x, double *y) {
     const double *g = r->transform;
     *x = g[0] + column * g[1] + row * g[2];
@@ -157,13 +167,21 @@ static void read_times(cursor *c, instant *times, int64_t count) {
 }
 
 /* What may follow the times. The numbers are part of the format, and a reader skips those it does not know. */
-enum { NOTE_QUANTITY = 1, NOTE_PROVENANCE, NOTE_LEVEL_AXIS, NOTE_LEVELS, NOTE_CLASS_NAMES };
+enum { NOTE_QUANTITY = 1, NOTE_PROVENANCE, NOTE_LEVEL_AXIS, NOTE_LEVELS, NOTE_CLASS_NAMES, NOTE_GROUPING = 15 };
 
 static void write_note(buffer *out, int kind, blob note) {
     if (!note.size)
         return;
     put_varint(out, kind);
     put_blob(out, note.data, note.size);
+}
+
+/* Steps that were appended may not be groups. */
+static bool steps_are_groups(const raster *r) {
+    for (int64_t i = 0; r->grouping && r->times && i < r->steps; i++)
+        if (group_stamp(r->grouping, r->times[i]) != r->times[i])
+            return false;
+    return r->grouping && r->times;
 }
 
 static void write_notes(buffer *out, const raster *r) {
@@ -176,10 +194,13 @@ static void write_notes(buffer *out, const raster *r) {
     write_note(out, NOTE_LEVEL_AXIS, r->level_axis);
     write_note(out, NOTE_LEVELS, (blob){levels.data, levels.size});
     write_note(out, NOTE_CLASS_NAMES, r->class_names);
+    if (steps_are_groups(r))
+        write_note(out, NOTE_GROUPING, (blob){&(uint8_t){r->grouping}, 1});
 }
 
 static void read_notes(cursor *c, raster *r, band_info *bands) {
     r->quantity = r->provenance = r->level_axis = r->class_names = (blob){0};
+    r->grouping = UNGROUPED;
     while (cursor_left(c) && !c->failed) {
         uint64_t kind = get_varint(c, UINT32_MAX);
         cursor note = get_blob(c);
@@ -192,6 +213,8 @@ static void read_notes(cursor *c, raster *r, band_info *bands) {
             c->failed |= !attributes_are_whole(*list = cursor_rest(note));
         for (int64_t band = 0; kind == NOTE_LEVELS && band < r->bands; band++)
             note.failed |= !isfinite(bands[band].level = get_double(&note));
+        if (kind == NOTE_GROUPING)
+            r->grouping = (time_grouping)get_varint(&note, GROUPING_COUNT - 1);
         c->failed |= note.failed;
     }
 }

@@ -3,7 +3,7 @@
 
 #include "base/attributes.h"
 #include "kernels/kernels.h"
-#include "time/instant.h"
+#include "time/grouping.h"
 
 enum { MOST_SIDE = 1 << 30, MOST_BANDS = 65535, MOST_STEPS = 1 << 22, MOST_COLOURS = 65536 };
 #define MOST_CELLS (INT64_C(1) << 48) /* over all bands and steps */
@@ -51,9 +51,10 @@ typedef struct {
     double transform[6]; /* GDAL's order; the identity if there is none */
     crs_info crs;
     const band_info *band;
-    blob palette;         /* red, green, blue and alpha bytes for each value of the first band */
-    const instant *times; /* ascending, one for each step; NULL if not known */
-    const char *calendar; /* CF's name for it, or "" */
+    blob palette;           /* red, green, blue and alpha bytes for each value of the first band */
+    const instant *times;   /* ascending, one for each step; NULL if not known */
+    const char *calendar;   /* CF's name for it, or "" */
+    time_grouping grouping; /* if each step stands for a period, or for a group of a cycle */
 
     /* Lists of attributes, by CF's names. */
     blob quantity;    /* what the values are: long_name, standard_name, cell_methods... */
@@ -105,6 +106,9 @@ bool raster_mark_gaps(raster *r, bounds values, bool may_mask);
 
 /* The name of the class with this key, or "". */
 const char *raster_class_name(const raster *r, int64_t key);
+
+/* How many of a series' times are earlier. */
+int64_t raster_steps_before(const raster *r, instant time);
 
 /* Moves the origin to a cell. */
 void raster_shift_origin(raster *r, int64_t x, int64_t y);

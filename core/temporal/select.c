@@ -27,16 +27,6 @@ static k2r_status split_range(task *t, const char *text, range_text *out) {
     return out->start ? K2R_OK : FAIL_MEMORY(t);
 }
 
-static int64_t steps_before(const raster *r, instant time) {
-    int64_t lo = 0, hi = r->steps;
-    while (lo < hi)
-        if (r->times[(lo + hi) / 2] < time)
-            lo = (lo + hi) / 2 + 1;
-        else
-            hi = (lo + hi) / 2;
-    return lo;
-}
-
 /* The steps that an index or a date covers. */
 static k2r_status steps_covered(task *t, const raster *r, const char *text, step_range *out) {
     instant start, end;
@@ -50,7 +40,7 @@ static k2r_status steps_covered(task *t, const raster *r, const char *text, step
     else if (!r->times)
         return FAIL(t, K2R_NOT_FOUND, "the series has no times, so its steps go by index, not '%s'", text);
     else
-        *out = (step_range){steps_before(r, start), steps_before(r, end + 1) - 1};
+        *out = (step_range){raster_steps_before(r, start), raster_steps_before(r, end + 1) - 1};
     return K2R_OK;
 }
 
@@ -87,8 +77,10 @@ static k2r_status one_step(task *t, view *v, const range_text *ends, view **out)
     step_range steps;
     TRY(steps_covered(t, r, text, &steps));
     if (steps.first < steps.last)
-        return FAIL(t, K2R_INVALID, "'%s' matches %lld steps; give a time of day, or %s..%s for them all", text,
-                    (long long)(steps.last - steps.first + 1), text, text);
+        return FAIL(t, K2R_INVALID,
+                    "'%s' matches %lld steps; write %s..%s for the series of them all, as reduce/ needs, or "
+                    "give a day and time for one",
+                    text, (long long)(steps.last - steps.first + 1), text, text);
     return steps.first == steps.last && steps.first >= 0 && steps.first < r->steps
                ? view_step(t, v, steps.first, out)
                : no_such_step(t, r, text, looks_like_years(r, ends));
@@ -129,6 +121,8 @@ k2r_status view_years(task *t, view *v, const char *text, view **out) {
     if (!r->is_series || !r->times)
         return FAIL(t, K2R_NOT_FOUND, "there is no year '%s': the %s", text,
                     r->is_series ? "series has no times" : "raster is not a series");
+    if (grouping_is_cycle(r->grouping))
+        return FAIL(t, K2R_NOT_FOUND, "there is no year '%s' in a cycle; put year/ before by/", text);
     SCOPED(range_text_free) range_text ends = {0};
     TRY(split_range(t, text, &ends));
     int64_t first = -MOST_YEAR, last = MOST_YEAR;
@@ -136,6 +130,7 @@ k2r_status view_years(task *t, view *v, const char *text, view **out) {
         return FAIL(t, K2R_INVALID, "year/ takes one year or a range, such as 2020 or 1991..2020, not '%s'", text);
     if (first > last)
         return FAIL(t, K2R_INVALID, "the interval %s ends before it starts", text);
-    int64_t start = steps_before(r, instant_of(first, 1, 1, 0)), end = steps_before(r, instant_of(last + 1, 1, 1, 0));
+    int64_t start = raster_steps_before(r, instant_of(first, 1, 1, 0)),
+            end = raster_steps_before(r, instant_of(last + 1, 1, 1, 0));
     return start < end ? view_steps(t, v, start, end - start, out) : no_such_step(t, r, text, false);
 }

@@ -1,6 +1,7 @@
 core_sources += files(
   'calendar.c',
   'date.c',
+  'grouping.c',
   'instant.c',
   'units.c',
 )

@@ -203,8 +203,7 @@ static void pruning_and_kernels_change_no_result(void **state) {
         kernels_use(kernels_available((int)(seed % sets)));
         for (int i = 0; i < 8; i++)
             assert_same_area(expected, pruned, (plane){0, 0},
-                             i ? random_area(&pruned->raster, pruned->reach ? 0 : i % 3, &random)
-                               : raster_area(&pruned->raster));
+                             i ? random_area(&pruned->raster, i % 3, &random) : raster_area(&pruned->raster));
         kernels_use(usual);
         current_case = "";
         compared++;

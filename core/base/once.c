@@ -1,0 +1,20 @@
+#include "base/once.h"
+
+k2r_status make_once(task *t, cache_key key, size_t size, bytes_maker make, const void *context, kept_bytes **out) {
+    kept_bytes *kept = (kept_bytes *)task_find(t, key);
+    if (!kept) {
+        if (!(kept = malloc(sizeof *kept + size)))
+            return FAIL_MEMORY(t);
+        *kept = (kept_bytes){{.key = key, .bytes = sizeof *kept + size, .references = 1}, PTHREAD_MUTEX_INITIALIZER};
+        kept = (kept_bytes *)task_keep(t, &kept->item);
+    }
+    kept->item.references++;
+    *out = kept;
+    if (kept->is_ready)
+        return K2R_OK;
+    TRY(task_lock(t, &kept->making));
+    k2r_status status = kept->is_ready ? K2R_OK : make(t, context, kept->bytes);
+    kept->is_ready = !status;
+    pthread_mutex_unlock(&kept->making);
+    return status;
+}

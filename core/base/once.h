@@ -1,0 +1,24 @@
+/* Bytes that are made once and kept in the cache. Of threads that want the same, one makes them and the others wait. */
+#pragma once
+
+#include <stdalign.h>
+
+#include "base/task.h"
+
+typedef struct {
+    cache_item item;
+    pthread_mutex_t making;
+    atomic_bool is_ready;
+    alignas(16) uint8_t bytes[];
+} kept_bytes;
+
+typedef k2r_status (*bytes_maker)(task *t, const void *context, uint8_t *out);
+
+/* A key always goes with the same size. The caller releases `*out`, even on failure; the next caller then tries again.
+ */
+k2r_status make_once(task *t, cache_key key, size_t size, bytes_maker make, const void *context, kept_bytes **out);
+
+static inline void kept_bytes_release(kept_bytes **kept) {
+    cache_release(take(kept));
+}
+#define SCOPED_KEPT SCOPED(kept_bytes_release)
