@@ -143,8 +143,16 @@ static k2r_status parse_nested(parser *p, precedence level) {
     return K2R_OK;
 }
 
+/* A percentile such as p2.5 is one word, point and all. */
+static size_t word_length(const char *text) {
+    size_t length = name_length(text);
+    bool has_decimals = *text == 'p' && length > 1 && strspn(text + 1, "0123456789") == length - 1 &&
+                        text[length] == '.' && is_digit(text[length + 1]);
+    return has_decimals ? length + 1 + strspn(text + length + 1, "0123456789") : length;
+}
+
 static k2r_status parse_name_or_call(parser *p, int position) {
-    token named = {TOKEN_RASTER, position, .text = take_text(p, name_length(p->at))};
+    token named = {TOKEN_RASTER, position, .text = take_text(p, word_length(p->at))};
     if (take_char(p, '(')) {
         named.kind = TOKEN_CALL;
         do {

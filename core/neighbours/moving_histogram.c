@@ -188,7 +188,8 @@ static k2r_status move_by_columns(task *t, histogram *h, double *out) {
         change_columns(h, columns, y + h->side - 1, 1);
         memset(h->tiers[0], 0, size * sizeof(int32_t));
         for (int64_t x = 0; x < h->stride; x++) {
-            exchange_columns(h->tiers[0], columns + x * size, x < h->side ? empty : columns + (x - h->side) * size, size);
+            exchange_columns(h->tiers[0], columns + x * size, x < h->side ? empty : columns + (x - h->side) * size,
+                             size);
             if (x < h->side - 1)
                 continue;
             summarise_bins(h);
@@ -199,7 +200,8 @@ static k2r_status move_by_columns(task *t, histogram *h, double *out) {
     return K2R_OK;
 }
 
-k2r_status move_histogram(task *t, statistic what, const double *values, int64_t w, int64_t h, int64_t side, double *out) {
+k2r_status move_histogram(task *t, statistic what, const double *values, int64_t w, int64_t h, int64_t side,
+                          double *out) {
     SCOPED(histogram_free) histogram moving = {what, w, h, side, w + side - 1};
     TRY(assign_bins(t, &moving, values, moving.stride * (h + side - 1)));
     TRY(allocate_tiers(t, &moving));

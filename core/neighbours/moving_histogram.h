@@ -6,4 +6,5 @@
 bool histogram_serves(statistic what);
 
 /* Gives w x h results. `values` has w + side - 1 columns and h + side - 1 rows, with NaN for nodata. */
-k2r_status move_histogram(task *t, statistic what, const double *values, int64_t w, int64_t h, int64_t side, double *out);
+k2r_status move_histogram(task *t, statistic what, const double *values, int64_t w, int64_t h, int64_t side,
+                          double *out);

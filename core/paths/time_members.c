@@ -90,11 +90,11 @@ static k2r_status list_steps(task *t, path_node *directory, listing *out) {
 }
 
 const member TIME_MEMBERS[] = {
-    {"t", IF_SERIES, .directory = &(const directory_class){lookup_time, list_steps, false}},
-    {"year", IF_SERIES, LOOKS_UP(lookup_years)},
+    {"t", IF_SERIES, .directory = &(const directory_class){lookup_time, list_steps, .picks = PICKS_STEPS}},
+    {"year", IF_SERIES, .directory = &(const directory_class){lookup_years, .picks = PICKS_STEPS}},
     {"reduce", IF_SERIES, LOOKS_UP(lookup_reduced)},
     {"by", IF_SERIES, .directory = &(const directory_class){lookup_grouping, list_groupings, false}},
     {"rolling", IF_SERIES, LOOKS_UP(lookup_length)},
-    {"shift", IF_SERIES, LOOKS_UP(lookup_shifted)},
+    {"shift", IF_SERIES, .directory = &(const directory_class){lookup_shifted, .picks = PICKS_STEPS}},
     {NULL},
 };

@@ -132,7 +132,7 @@ def test_listing_and_opening_decode_nothing_and_statistics_cost_a_perimeter(site
         (m / "r/dem/window/250_250_1290_1030/stats.json").read_text()
         assert 0 < m.counter("leaves_decoded") <= 2 * (66 + 50)
     with site.mounted() as m:
-        gdal.Open(str(m / "calc/slope(dem)+dem.tif")).ReadAsArray(buf_xsize=188, buf_ysize=138)
+        gdal.Open(str(m / "calc/hillshade(dem)+dem.tif")).ReadAsArray(buf_xsize=188, buf_ysize=138)
         assert 0 < m.counter("leaves_decoded") < DEM.size / 256 / 2
 
 
