@@ -1,4 +1,4 @@
-/* The loops of grid_kernels.h. None has a branch, so that each becomes vector code. */
+/* The loops of grid_kernels.h. They choose by selecting, not by branching, so that they become vector code. */
 #pragma once
 
 #include "kernels/cell_loops.h"
@@ -19,19 +19,35 @@ static bool any_near_whole(const double *values, int32_t count, double margin) {
     return found;
 }
 
+/* Doubles that are not negative sort as their bits do, with NaN last; and only integers have vector extremes. */
+ALWAYS_INLINE void enclose_along(const double *places, int32_t count, int64_t *first, int64_t *length) {
+    int64_t lo = INT64_MAX, hi = INT64_MIN, past_numbers = (INT64_C(1) << 52) + 1; /* wraps NaN round to below 0 */
+    for (int32_t i = 0; i < count; i++) {
+        int64_t bits = (int64_t)load64(places + i), wrapped = (int64_t)((uint64_t)bits + (uint64_t)past_numbers);
+        lo = MIN(lo, bits);
+        hi = MAX(hi, wrapped);
+    }
+    *first = hi < 0 ? 0 : (int64_t)key_value(K2R_FLOAT64, lo);
+    *length = hi < 0 ? 0 : (int64_t)key_value(K2R_FLOAT64, hi - past_numbers) + 1 - *first;
+}
+
 static area enclose(place_list p, int32_t count, int32_t width, int32_t height) {
-    double *restrict columns = p.columns, *restrict rows = p.rows;
-    int32_t left = width, top = height, right = 0, bottom = 0;
+    double *restrict columns = p.columns, *restrict rows = p.rows, across = width, down = height;
     for (int32_t i = 0; i < count; i++) {
         double x = columns[i], y = rows[i];
-        bool inside = (x >= 0) & (x < width) & (y >= 0) & (y < height);
-        left = MIN(left, (int32_t)(inside ? x : width));
-        top = MIN(top, (int32_t)(inside ? y : height));
-        right = MAX(right, (int32_t)(inside ? x + 1 : 0));
-        bottom = MAX(bottom, (int32_t)(inside ? y + 1 : 0));
-        columns[i] = inside ? x : NAN;
+        bool inside = (x >= 0) & (x < across) & (y >= 0) & (y < down);
+        columns[i] = inside ? fabs(x) : NAN;
+        rows[i] = inside ? fabs(y) : NAN;
     }
-    return (area){left, top, MIN(right, width) - left, MIN(bottom, height) - top, 0};
+    area box = {0};
+    enclose_along(columns, count, &box.x, &box.w);
+    enclose_along(rows, count, &box.y, &box.h);
+    return box;
+}
+
+/* Gives `least` for NaN. */
+ALWAYS_INLINE double at_least(double value, double least) {
+    return value > least ? value : least;
 }
 
 /* The centre above and to the left of a place, and how far the place is from it. */
@@ -42,30 +58,27 @@ typedef struct {
 
 /* No place reads the cells at the box's corner. */
 ALWAYS_INLINE between_centres centres_round(value_box box, double column, double row, int margin) {
-    double x = (isnan(column) ? box.left + margin : column) - 0.5, y = (isnan(column) ? box.top + margin : row) - 0.5;
+    double x = at_least(column, box.left + margin) - 0.5, y = at_least(row, box.top + margin) - 0.5;
     double left = floor(x), top = floor(y);
     return (between_centres){((int32_t)top - box.top) * box.stride + ((int32_t)left - box.left), x - left, y - top};
 }
 
-/* Differences from one of the cells are what is averaged, so that flat ground stays exactly flat. */
-static void bilinear(value_box box, place_list p, int32_t count, double *restrict out) {
-    const double *restrict values = box.values, *restrict columns = p.columns, *restrict rows = p.rows;
-    for (int32_t i = 0; i < count; i++) {
-        between_centres at = centres_round(box, columns[i], rows[i], 1);
-        double u = at.across, v = at.down, a = values[at.index], b = values[at.index + 1],
-               c = values[at.index + box.stride], d = values[at.index + box.stride + 1];
-        double upper = u < 0.5 ? a : b, lower = u < 0.5 ? c : d, nearest = v < 0.5 ? upper : lower;
-        double sum = 0, weights = 0;
-#define ADD_CORNER(value, weight)                                                                                      \
-    sum += (weight) * (isnan(value) ? 0 : (value)-nearest), weights += isnan(value) ? 0 : (weight)
-        ADD_CORNER(a, (1 - u) * (1 - v));
-        ADD_CORNER(b, u * (1 - v));
-        ADD_CORNER(c, (1 - u) * v);
-        ADD_CORNER(d, u * v);
-#undef ADD_CORNER
-        double result = nearest + sum / weights;
-        out[i] = isnan(columns[i]) ? NAN : result;
+/* Differences from one of the cells are what is averaged, here and below, so that flat ground stays exactly flat. */
+static double bilinear_of_valid(value_box box, double column, double row) {
+    between_centres at = centres_round(box, column, row, 1);
+    const double *first = box.values + at.index;
+    double nearest = first[(at.down < 0.5 ? 0 : box.stride) + (at.across >= 0.5)], sum = 0, weights = 0;
+    for (int corner = 0; corner < 4 && !isnan(nearest); corner++) {
+        double value = first[(corner & 2 ? box.stride : 0) + (corner & 1)];
+        double weight = (corner & 1 ? at.across : 1 - at.across) * (corner & 2 ? at.down : 1 - at.down);
+        if (!isnan(value))
+            sum += weight * (value - nearest), weights += weight;
     }
+    return nearest + sum / weights;
+}
+
+ALWAYS_INLINE double blend_2(const double *values, int32_t first, double u) {
+    return values[first] + u * (values[first + 1] - values[first]);
 }
 
 /* Keys's convolution with a = -1/2, at `u` of the way from b to c. */
@@ -74,20 +87,38 @@ ALWAYS_INLINE double convolve(double a, double b, double c, double d, double u) 
     return b + 0.5 * u * ((c - a) + u * ((2 * a + 4 * c - d) + u * (d - a - 3 * c)));
 }
 
-static void cubic(value_box box, place_list p, int32_t count, double *restrict out) {
+ALWAYS_INLINE double blend_4(const double *values, int32_t second, double u) {
+    return convolve(values[second - 1], values[second], values[second + 1], values[second + 2], u);
+}
+
+/* All cells are first taken to be valid. The few results that then come out NaN are made again. */
+ALWAYS_INLINE void interpolate(int margin, value_box box, place_list p, int32_t count, double *restrict out) {
     const double *restrict values = box.values, *restrict columns = p.columns, *restrict rows = p.rows;
-    bilinear(box, p, count, out);
     for (int32_t i = 0; i < count; i++) {
-        between_centres at = centres_round(box, columns[i], rows[i], 2);
-        double along[4], fallback = out[i];
-#pragma GCC unroll 4
-        for (int32_t k = 0; k < 4; k++) {
-            int32_t first = at.index + (k - 1) * box.stride - 1;
-            along[k] = convolve(values[first], values[first + 1], values[first + 2], values[first + 3], at.across);
-        }
-        double result = convolve(along[0], along[1], along[2], along[3], at.down);
-        out[i] = isunordered(result, fallback) ? fallback : result;
+        between_centres at = centres_round(box, columns[i], rows[i], margin);
+        int32_t upper = at.index, lower = upper + box.stride;
+        double u = at.across, result;
+        if (margin == 1)
+            result = blend_2(values, upper, u) + at.down * (blend_2(values, lower, u) - blend_2(values, upper, u));
+        else
+            result = convolve(blend_4(values, upper - box.stride, u), blend_4(values, upper, u),
+                              blend_4(values, lower, u), blend_4(values, lower + box.stride, u), at.down);
+        out[i] = result + 0 * columns[i]; /* NaN for no place */
     }
+    int64_t has_gaps = 0;
+    for (int32_t i = 0; i < count; i++)
+        has_gaps |= isnan(out[i]) ? -1 : 0;
+    for (int32_t i = 0; has_gaps && i < count; i++)
+        if (isnan(out[i]) && !isnan(columns[i]))
+            out[i] = bilinear_of_valid(box, columns[i], rows[i]);
+}
+
+static void bilinear(value_box box, place_list p, int32_t count, double *restrict out) {
+    interpolate(1, box, p, count, out);
+}
+
+static void cubic(value_box box, place_list p, int32_t count, double *restrict out) {
+    interpolate(2, box, p, count, out);
 }
 
 ALWAYS_INLINE void add_columns_as(k2r_type type, cells c, int64_t w, int64_t h, double weight, double *restrict sums,

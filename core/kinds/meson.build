@@ -1,4 +1,5 @@
 core_sources += files(
+  'bands.c',
   'cached.c',
   'combine.c',
   'computed.c',

@@ -1,4 +1,5 @@
 /* The paths that select cells by place, band or value, or put them on another grid. */
+#include "kinds/bands.h"
 #include "kinds/range.h"
 #include "kinds/seam.h"
 #include "kinds/slice.h"
@@ -21,7 +22,7 @@ static k2r_status make_box(task *t, const path_node *directory, const char *text
     return view_box(t, directory->view, text, out);
 }
 static k2r_status make_band(task *t, const path_node *directory, const char *text, view **out) {
-    return view_band(t, directory->view, text, out);
+    return view_bands(t, directory->view, text, out);
 }
 SELECTOR_LOOKUP(lookup_window, make_window)
 SELECTOR_LOOKUP(lookup_box, make_box)

@@ -5,25 +5,43 @@
 #include "resample/resample.h"
 #include "resample/warp.h"
 
-static k2r_status parse_method(task *t, const path_node *directory, const char *name, resampling *how) {
-    *how = (resampling){.is_wide = traits_of_view(t, directory->view).is_wide};
-    return resampling_parse(t, name, how);
+/* What a method's name stands for in a directory. Starts zeroed. */
+typedef struct {
+    resampling how;
+    view *source;
+    weighted_view weighted;
+} method;
+
+static void method_close(method *m) {
+    weighted_view_close(&m->weighted);
+}
+#define SCOPED_METHOD SCOPED(method_close)
+
+/* A statistic takes any weights that the path has named. */
+static k2r_status method_open(task *t, const path_node *directory, const char *name, method *m) {
+    TRY(resampling_parse(t, name, &m->how));
+    weighting w = m->how.method == RESAMPLE_STATISTIC ? directory->weighting : (weighting){0};
+    TRY(weighted_view_open(t, directory->view, w, NULL, &m->weighted));
+    m->source = m->weighted.values;
+    m->how.weights = m->weighted.weights;
+    m->how.is_wide = traits_of_view(t, m->source).is_wide;
+    return K2R_OK;
 }
 
-static k2r_status make_warped(task *t, const path_node *directory, const char *method, view **out) {
-    resampling how;
+static k2r_status make_warped(task *t, const path_node *directory, const char *name, view **out) {
+    SCOPED_METHOD method m = {0};
     SCOPED(warp_target_close) warp_target target = {0};
-    TRY(parse_method(t, directory, method, &how));
-    TRY(warp_target_open(t, &directory->view->raster, directory->text, &target));
-    return view_resample(t, directory->view, &target.grid, how, out);
+    TRY(method_open(t, directory, name, &m));
+    TRY(warp_target_open(t, &m.source->raster, directory->text, &target));
+    return view_resample(t, m.source, &target.grid, m.how, out);
 }
 
-static k2r_status make_aligned(task *t, const path_node *directory, const char *method, view **out) {
-    resampling how;
+static k2r_status make_aligned(task *t, const path_node *directory, const char *name, view **out) {
+    SCOPED_METHOD method m = {0};
     SCOPED_VIEW view *model = NULL;
-    TRY(parse_method(t, directory, method, &how));
+    TRY(method_open(t, directory, name, &m));
     TRY(named_raster(t, directory, directory->text, &model));
-    return view_align(t, directory->view, model, how, out);
+    return view_align(t, m.source, model, m.how, out);
 }
 
 static k2r_status parse_block_side(task *t, const char *text, int64_t *side) {
@@ -34,12 +52,12 @@ static k2r_status parse_block_side(task *t, const char *text, int64_t *side) {
 
 static k2r_status make_coarse(task *t, const path_node *directory, const char *name, view **out) {
     statistic what;
-    resampling how;
+    SCOPED_METHOD method m = {0};
     int64_t side;
     TRY(statistic_parse(t, name, false, &what));
-    TRY(parse_method(t, directory, name, &how));
+    TRY(method_open(t, directory, name, &m));
     TRY(parse_block_side(t, directory->text, &side));
-    return view_coarsen(t, directory->view, side, how, out);
+    return view_coarsen(t, m.source, side, m.how, out);
 }
 
 SELECTOR_LOOKUP(lookup_warped, make_warped)

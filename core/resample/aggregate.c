@@ -1,7 +1,9 @@
 /* The methods that are statistics of the source cells under each new cell, weighted by how much of each it covers. */
+#include "query/groups.h"
 #include "resample/outline.h"
 #include "resample/rectangles.h"
 #include "statistics/sample.h"
+#include "vector/feature_zones.h"
 
 enum { PART_CELLS = 4096, WORTH_THREADS = 1 << 20 };
 
@@ -128,9 +130,24 @@ static k2r_status aggregate_box(task *t, const aggregation *g, area a, const cov
     return K2R_OK;
 }
 
-static k2r_status aggregate_large_cell(task *t, const aggregation *g, area a, const covers *c) {
-    return c->box.w * c->box.h > 1 << 24 ? FAIL(t, K2R_TOO_BIG, "a new cell covers too many cells")
-                                         : aggregate_box(t, g, a, c);
+/* A new cell of a tile's size or more is a region, which uses stored summaries and needs little memory. */
+static k2r_status aggregate_region(task *t, const aggregation *g, area cell, region under) {
+    statistic what = g->view->how.statistic;
+    for (int64_t step = 0; step < g->steps.count; step++) {
+        SCOPED_GROUPS group_table found = {0};
+        under.plane = plane_in_run(g->steps, step);
+        TRY(region_measure(t, &under, &what, 1, &found));
+        if (found.count)
+            *result_at(g, step, cell, 0) = (double)group_result(&found, found.groups, what, 0);
+    }
+    return K2R_OK;
+}
+
+static k2r_status aggregate_large_cell(task *t, const aggregation *g, area cell, const covers *c) {
+    coverage covered = {.spans = (span *)c->spans.data, .count = c->ends[0], .extent = c->box};
+    region under = region_of_coverage(g->view->view.inputs[0], g->view->how.weights, &(geometry){0}, &covered);
+    under.has_fractions = !g->view->block;
+    return aggregate_region(t, g, cell, under);
 }
 
 static k2r_status aggregate_halves(task *t, const aggregation *g, area a);
@@ -141,7 +158,10 @@ static k2r_status aggregate_part(task *t, const aggregation *g, area a) {
     bool is_one = a.w * a.h == 1;
     if (area_is_empty(under.cells))
         return K2R_OK;
-    if (!is_one && (a.w * a.h > PART_CELLS || under.cells.w * under.cells.h > MOST_BOX_CELLS))
+    if (is_one && g->view->block >= TILE_SIDE)
+        return aggregate_region(t, g, a, (region){g->view->view.inputs[0], g->view->how.weights, .area = under.cells});
+    if (!is_one &&
+        (g->view->block >= TILE_SIDE || a.w * a.h > PART_CELLS || under.cells.w * under.cells.h > MOST_BOX_CELLS))
         return aggregate_halves(t, g, a);
     SCOPED(covers_free) covers c = {0};
     TRY(find_covers(t, g, a, &c));

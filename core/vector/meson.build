@@ -9,6 +9,8 @@ core_sources += files(
   'overlay.c',
   'placement.c',
   'probe.c',
+  'rasterize.c',
+  'selection.c',
   'top.c',
   'trace.c',
 )
