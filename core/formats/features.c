@@ -18,7 +18,7 @@ k2r_status feature_table_new(task *t, const content_class *class, size_t size, v
 void feature_table_destroy(content *c) {
     feature_table *made = (feature_table *)c;
     overlay_close(&made->overlay);
-    transformer_free(&made->to_wgs84);
+    geojson_writer_close(&made->geojson);
     buffer_free(&made->own_names);
     buffer_free(&made->field_names);
     table_destroy(c);
@@ -63,7 +63,7 @@ k2r_status feature_table_finish(task *t, content **c, feature_format format, con
     if (made->own_names.failed || made->field_names.failed)
         return FAIL_MEMORY(t);
     if (format == AS_GEOJSON)
-        TRY(transformer_new(t, &l->crs, &WGS84, &made->to_wgs84));
+        TRY(geojson_writer_open(t, &l->crs, &made->geojson));
     return table_finish(t, take(c), out);
 }
 
@@ -77,59 +77,6 @@ void put_features_head(const content *c, int64_t chunk, buffer *out) {
 void put_features_tail(const content *c, int64_t chunk, buffer *out) {
     if (((const feature_table *)c)->format == AS_GEOJSON && chunk + 1 == c->chunk_count)
         put_text(out, "\n]}\n");
-}
-
-static void put_points(buffer *out, const double *xy, size_t count) {
-    for (size_t i = 0; i < count; i++)
-        put_format(out, "%s[%s,%s]", i ? "," : "", format_double(xy[2 * i]).text, format_double(xy[2 * i + 1]).text);
-}
-
-/* One point, line or polygon. Moves past its parts and points. */
-static void put_member(buffer *out, const geometry_part **part, const geometry_part *end, const double **xy) {
-    part_role role = (*part)->role;
-    put_text(out, role == PART_SHELL ? "[[" : role == PART_LINE ? "[" : "");
-    do {
-        put_text(out, (*part)->role == PART_HOLE ? "],[" : "");
-        put_points(out, *xy, (*part)->point_count);
-        *xy += 2 * (size_t)(*part)->point_count;
-    } while (++*part < end && (*part)->role == PART_HOLE);
-    put_text(out, role == PART_SHELL ? "]]" : role == PART_LINE ? "]" : "");
-}
-
-static void put_geometry(buffer *out, const geometry *g, const double *xy) {
-    static const char *const names[] = {"Point", "LineString", "Polygon"};
-    const geometry_part *end = g->parts + g->part_count;
-    bool mixed = false, multi = g->is_multi;
-    for (const geometry_part *p = g->parts + 1; p < end; p++) {
-        mixed |= p->role != PART_HOLE && p->role != g->parts->role;
-        multi |= p->role != PART_HOLE;
-    }
-    if (mixed)
-        put_text(out, "{\"type\":\"GeometryCollection\",\"geometries\":[");
-    else
-        put_format(out, "{\"type\":\"%s%s\",\"coordinates\":%s", multi ? "Multi" : "", names[g->parts->role],
-                   multi ? "[" : "");
-    for (const geometry_part *p = g->parts; p < end;) {
-        if (mixed)
-            put_format(out, "{\"type\":\"%s\",\"coordinates\":", names[p->role]);
-        put_member(out, &p, end, &xy);
-        put_format(out, "%s%s", mixed ? "}" : "", p < end ? "," : "");
-    }
-    put_text(out, multi ? "]}" : "}");
-}
-
-static k2r_status put_wgs84_geometry(task *t, const feature_table *made, const geometry *g, buffer *out) {
-    SCOPED_BUFFER buffer points = {0};
-    put_bytes(&points, g->xy, g->point_count * sizeof(double[2]));
-    TRY(buffer_status(t, &points));
-    double *xy = (double *)points.data;
-    TRY(transform_points(t, made->to_wgs84, xy, g->point_count));
-    envelope e = envelope_of_points(xy, g->point_count);
-    if (isfinite(e.east - e.west) && isfinite(e.north - e.south))
-        put_geometry(out, g, xy);
-    else
-        put_text(out, "null");
-    return K2R_OK;
 }
 
 /* A number that is not finite would turn its whole column into text. */
@@ -157,7 +104,7 @@ static k2r_status put_geojson_feature(task *t, const feature_table *made, const 
         put_property(out, name, next_attribute(&at), next++->type != FIELD_TEXT);
     }
     put_text(out, "},\"geometry\":");
-    TRY(put_wgs84_geometry(t, made, &f->geometry, out));
+    TRY(put_geojson_geometry(t, &made->geojson, &f->geometry, out));
     put_char(out, '}');
     return K2R_OK;
 }

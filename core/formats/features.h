@@ -1,6 +1,7 @@
 /* Tables of a layer's features against a view. */
 #pragma once
 
+#include "formats/geojson.h"
 #include "formats/json.h"
 #include "formats/table.h"
 #include "vector/overlay.h"
@@ -21,9 +22,9 @@ typedef struct {
     table table;
     overlay overlay;
     feature_format format;
-    transformer *to_wgs84; /* for GeoJSON */
-    buffer own_names;      /* of the table's own columns, each followed by a NUL */
-    buffer field_names;    /* of the attributes, made distinct from those */
+    geojson_writer geojson;
+    buffer own_names;   /* of the table's own columns, each followed by a NUL */
+    buffer field_names; /* of the attributes, made distinct from those */
 } feature_table;
 
 /* Allocates one with the columns of the plane and the fid. */

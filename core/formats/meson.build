@@ -8,6 +8,7 @@ core_sources += files(
   'feature_statistics.c',
   'feature_tables.c',
   'features.c',
+  'geojson.c',
   'geotiff.c',
   'json.c',
   'npy.c',

@@ -338,6 +338,10 @@ k2r_status transformer_new(task *t, const crs_info *from, const crs_info *to, tr
     from = crs_in_effect(t, from), to = crs_in_effect(t, to);
     bool same;
     TRY(crs_compare(t, from, to, &same));
+    if (crs_is_known(from) != crs_is_known(to) && !*t->warning)
+        snprintf(t->warning, sizeof t->warning,
+                 "coordinates with no CRS were taken to be in %s; import them with --crs",
+                 crs_label(crs_is_known(from) ? from : to).text);
     if (same || !crs_is_known(from) || !crs_is_known(to))
         return K2R_OK;
     SCOPED_TRANSFORMER transformer *tr = malloc(sizeof *tr);

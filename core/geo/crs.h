@@ -58,7 +58,7 @@ bool raster_cell_at(const raster *r, double full_turn, double x, double y, int64
 /* May be used by many threads at once. */
 typedef struct transformer transformer;
 
-/* Gives NULL, which transforms nothing, if the two are the same or either has no CRS. */
+/* Gives NULL, which transforms nothing, if the two are the same or either has no CRS, which leaves a warning. */
 k2r_status transformer_new(task *t, const crs_info *from, const crs_info *to, transformer **out);
 /* From a projection to the longitudes and latitudes that it projects, with no change of datum. */
 k2r_status transformer_to_globe(task *t, const crs_info *projected, crs_measures *globe, transformer **out);

@@ -105,8 +105,7 @@ static bool is_upright(const raster *r) {
 
 /* `window` has only rows of the raster. `period` is how many of its columns go once round the globe. */
 static k2r_status view_wrapped(task *t, view *source, area window, double period, view **out) {
-    const double drift = 0.02; /* of a cell, which a cell size kept in Float32 can come to */
-    if (fabs(period - round(period)) > drift)
+    if (fabs(period - round(period)) > SEAM_DRIFT)
         return FAIL(t, K2R_INVALID,
                     "the cells lie on both sides of the seam, and %s of them go round the globe, so the sides are not "
                     "one grid; use align",
@@ -156,8 +155,7 @@ static sightings find_copies(int64_t width, double period, area window) {
     return found;
 }
 
-/* 0 unless the rows are parallels of latitude. */
-static k2r_status columns_round_globe(task *t, const raster *r, double *period) {
+k2r_status columns_round_globe(task *t, const raster *r, double *period) {
     double full_turn = 0;
     if (is_upright(r) && r->has_transform)
         TRY(crs_full_turn(t, &r->crs, &full_turn));

@@ -21,6 +21,8 @@ static k2r_status find_cell(task *t, const raster *r, cell_address kind, const c
     if (kind == BY_WGS84) {
         if (!crs_is_known(crs_in_effect(t, &r->crs)))
             return FAIL(t, K2R_INVALID, "the raster has no CRS, so use point/ or cell/");
+        if (!r->has_transform)
+            return FAIL(t, K2R_INVALID, "the raster has no geotransform, so use cell/");
         SCOPED_TRANSFORMER transformer *to_raster = NULL;
         TRY(transformer_new(t, &WGS84, &r->crs, &to_raster));
         TRY(transform_points(t, to_raster, xy, 1));

@@ -195,8 +195,13 @@ static k2r_status lookup_top(task *t, path_node *directory, const char *name, pa
 
 static k2r_status list_top(task *t, path_node *directory, listing *out) {
     (void)t, (void)directory;
-    static const char names[] = "fREADME.txt\0dcalc\0ferrors.log\0findex.html\0dr\0fstatus.json\0dv";
-    put_bytes(out, names, sizeof names);
+    list_name(out, false, "README.txt", "");
+    list_name(out, true, "calc", "");
+    list_name(out, false, "errors.log", "");
+    list_name(out, false, "index.html", "");
+    list_name(out, true, "r", "");
+    list_name(out, false, "status.json", "");
+    list_name(out, true, "v", "");
     return K2R_OK;
 }
 

@@ -1,7 +1,7 @@
 #include "vector/clip.h"
 
 #include "kinds/convert.h"
-#include "kinds/slice.h"
+#include "kinds/seam.h"
 #include "vector/cover_walk.h"
 
 typedef struct {
@@ -67,6 +67,17 @@ static void destroy(view *v) {
 static const view_class CLIPPED = {read_clipped, clipped_bounds, explain_clipped, .summary = clipped_summary,
                                    .destroy = destroy};
 
+/* A feature that is in one piece in its own layer stays so, though the raster's seam runs through it. */
+static k2r_status keep_in_one_piece(task *t, const overlay *o, const feature *f, coverage *touched) {
+    const raster *r = &o->view->raster;
+    double period = 0, layer_period = o->placement ? o->placement->of_layer.period : o->period;
+    if (2 * touched->extent.w > r->width && (!layer_period || f->envelope.east - f->envelope.west < layer_period / 2))
+        TRY(columns_round_globe(t, r, &period));
+    if (fabs(period - (double)r->width) <= SEAM_DRIFT)
+        coverage_join_at_seam(touched, (int32_t)r->width, r->transform[0] > -o->period / 4);
+    return K2R_OK;
+}
+
 k2r_status view_clip(task *t, const overlay *o, int64_t fid, view **out) {
     SCOPED_BLOCK feature_block *block = NULL;
     SCOPED_COVERAGE coverage touched = {0};
@@ -78,7 +89,8 @@ k2r_status view_clip(task *t, const overlay *o, int64_t fid, view **out) {
     SCOPED_VIEW view *window = NULL;
     SCOPED_VIEW view *input = NULL;
     raster marked;
-    TRY(view_window(t, o->view, touched.extent, &window));
+    TRY(keep_in_one_piece(t, o, f, &touched));
+    TRY(view_window_round(t, o->view, touched.extent, &window));
     TRY(view_ready_for_gaps(t, window, raster_has_nodata(&window->raster) ? NO_BOUNDS : view_band_bounds(t, window, -1),
                             &input, &marked));
     clipped *made = view_new(&CLIPPED, sizeof *made, &input, 1);

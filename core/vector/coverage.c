@@ -225,6 +225,15 @@ k2r_status coverage_outline(task *t, coverage *c, buffer *out) {
     return buffer_status(t, out);
 }
 
+static void measure_extent(coverage *c) {
+    int32_t left = INT32_MAX, right = INT32_MIN;
+    for (size_t i = 0; i < c->count; i++)
+        left = MIN(left, c->spans[i].first), right = MAX(right, c->spans[i].end);
+    c->extent = c->count
+                    ? (area){left, c->spans[0].row, right - left, c->spans[c->count - 1].row - c->spans[0].row + 1, 0}
+                    : (area){0};
+}
+
 k2r_status coverage_finish(task *t, coverage *c) {
     TRY(order_crossings(t, c));
     const crossing *list = (const crossing *)c->crossings.data;
@@ -239,13 +248,31 @@ k2r_status coverage_finish(task *t, coverage *c) {
     }
     c->spans = (span *)c->span_bytes.data;
     c->count = c->span_bytes.size / sizeof(span);
-    int32_t left = INT32_MAX, right = 0;
-    for (size_t i = 0; i < c->count; i++)
-        left = MIN(left, c->spans[i].first), right = MAX(right, c->spans[i].end);
-    c->extent = c->count
-                    ? (area){left, c->spans[0].row, right - left, c->spans[c->count - 1].row - c->spans[0].row + 1, 0}
-                    : (area){0};
+    measure_extent(c);
     return buffer_status(t, &c->span_bytes);
+}
+
+static int by_column(const void *first, const void *second) {
+    const span *a = first, *b = second;
+    return (a->first > b->first) - (a->first < b->first);
+}
+
+static int by_row_and_column(const void *first, const void *second) {
+    const span *a = first, *b = second;
+    return a->row != b->row ? a->row - b->row : by_column(a, b);
+}
+
+void coverage_join_at_seam(coverage *c, int32_t period, bool moves_left) {
+    int64_t widest = period - c->extent.w, end = c->extent.x, after_gap = c->extent.x;
+    qsort(c->spans, c->count, sizeof *c->spans, by_column);
+    for (const span *s = c->spans; s < c->spans + c->count; end = MAX(end, s->end), s++)
+        if (s->first - end > MAX(widest, 0))
+            widest = s->first - end, after_gap = s->first;
+    for (span *s = c->spans; after_gap > c->extent.x && s < c->spans + c->count; s++)
+        if ((s->first >= after_gap) == moves_left)
+            s->first += moves_left ? -period : period, s->end += moves_left ? -period : period;
+    qsort(c->spans, c->count, sizeof *c->spans, by_row_and_column);
+    measure_extent(c);
 }
 
 const span *coverage_seek(const coverage *c, int64_t row, int64_t column) {

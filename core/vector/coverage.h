@@ -52,5 +52,9 @@ typedef struct {
 /* Instead of finishing: appends, in row order, the cells at which arcs may change what is inside. */
 k2r_status coverage_outline(task *t, coverage *c, buffer *out);
 
+/* If the cells lie closer together across the seam of a grid that repeats every `period` columns, moves those on one
+ * side beyond the other: to negative columns if `moves_left`. */
+void coverage_join_at_seam(coverage *c, int32_t period, bool moves_left);
+
 /* The first span at or after a cell, in row order. */
 const span *coverage_seek(const coverage *c, int64_t row, int64_t column);

@@ -174,6 +174,8 @@ k2r_status placement_new(task *t, const crs_info *layer_crs, const raster *r, pl
     TRY(transformer_new(t, layer_crs, &r->crs, &p->to_raster));
     if (!p->to_raster)
         return K2R_OK;
+    if (!r->has_transform)
+        return FAIL(t, K2R_INVALID, "the raster has no geotransform, so a layer in another CRS has no place on it");
     TRY(measure_plane(t, layer_crs, &p->of_layer));
     TRY(measure_plane(t, &r->crs, &p->of_raster));
     for (int j = 0, at = 0; j < LANDMARKS_ACROSS; j++)

@@ -76,6 +76,52 @@ def test_operands_combine_on_the_longitudes_of_the_first(work):
     assert len(zones) == 72 and all(zone["zone"] == zone["max"] for zone in zones)
 
 
+def test_a_clip_stays_in_one_piece(work):
+    globe(work, "a", 0)
+    globe(work, "b", -180)
+    work.layer("l", [box(-50, 70, 20, 80), box(160, 70, 200, 80), box(40, 70, 200, 80)], crs="EPSG:4326")
+    for path, longitudes in [
+        ("a/clip/l/1", [-45, -15, 15]),
+        ("b/clip/l/2", [165, 195]),
+        ("a/clip/l/3", range(45, 200, 30)),
+    ]:
+        assert row(work, f"r/{path}") == [(x, x % 360) for x in longitudes]
+        assert work.json(f"r/{path}/info.json")["width"] == len(longitudes)
+
+
+def rings_in(work, name):
+    """Each with its signed area."""
+    features = work.json(f"r/a/join/{name}/_.geojson")["features"]
+    rings = [np.array(ring) for feature in features for ring in feature["geometry"]["coordinates"]]
+    return [(ring, np.cross(ring[:-1], ring[1:]).sum() / 2) for ring in rings]
+
+
+def test_geojson_shells_turn_left_and_holes_right(work):
+    globe(work, "a", 0)
+    left, right = "(0 0,9 0,9 9,0 9,0 0)", "(0 0,0 9,9 9,9 0,0 0)"
+    holes = "(1 1,2 1,2 2,1 2,1 1),(4 4,4 6,6 6,6 4,4 4)"
+    work.layer("l", [f"POLYGON({left},{holes})", f"POLYGON({right},{holes})"], crs="EPSG:4326")
+    assert [area for _, area in rings_in(work, "l")] == [81, -1, -4] * 2
+
+    work.layer("fiji", [box(700e3, 8000e3, 900e3, 8100e3)], crs="EPSG:32760")
+    ((ring, area),) = rings_in(work, "fiji")
+    assert np.ptp(ring[:, 0]) < 3 and 1 < area < 2
+
+    work.layer("pole", [box(-1e6, -1e6, 1e6, 1e6)], crs="EPSG:3031")
+    ((ring, area),) = rings_in(work, "pole")
+    assert ring[:, 1].min() == -90 and area == pytest.approx(360 * (90 + ring[:, 1].max()))
+
+
+def test_a_missing_crs_or_geotransform_is_never_passed_over(work):
+    work.store("a", RAMP)
+    work.store("bare", RAMP, crs=None)
+    work.store("nowhere", RAMP, transform=None, crs="EPSG:4326")
+    work.layer("l", [box(0, 0, 9, 9)])
+    assert "taken to be in EPSG:32611" in work.run("cat", "r/(align(bare,a))/max").stderr
+    for path in ("lonlat/1_1", "zonal/l.csv"):
+        assert "no geotransform" in work.refuses("cat", f"r/nowhere/{path}")
+
+
 def test_units_do_not_depend_on_the_window(work):
     work.store("a", np.ones((64, 1024), "i2"), transform=(8, 1, 0, 80, 0, -1), crs=None)
     work.layer("l", [box(400, 20, 410, 30)], crs=None)
