@@ -249,8 +249,8 @@ def test_text_that_cannot_be_converted_is_refused_by_its_cause(work):
     (work / "words.asc").write_text("not a grid", "utf-8-sig")
     for name in ("long.asc", "long.csv"):
         (work / name).write_text(GRID, "utf-8-sig")
-        os.truncate(work / name, 2**31 + 1)
-    causes = {"cut.asc": "UTF-16", "words.asc": "not recognise", "long.asc": "2 GiB", "long.csv": "2 GiB"}
+        os.truncate(work / name, 2**20)
+    causes = {"cut.asc": "UTF-16", "words.asc": "not recognized", "long.asc": "not text", "long.csv": "not text"}
     for name, cause in causes.items():
         assert cause in work.refuses("import", name, "-o", "a.k2r")
 

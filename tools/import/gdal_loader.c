@@ -23,7 +23,7 @@ k2r_status gdal_module_load(task *t, const gdal_module **out) {
                         dlerror());
         if (!same_text(module->version, k2r_version()))
             return FAIL(t, K2R_SYSTEM, "%s belongs to k2r %s; install this version's", path, module->version);
-        module->start(remark_hear);
+        module->start(remark_hear, remarks_review);
         loaded = module;
     }
     *out = loaded;

@@ -44,11 +44,22 @@ importer = declare_dependency(
 subdir('cf')
 
 gdal_sources = files(
-  'gdal/band_layout.c',
+  'gdal/ascii_grid.c',
   'gdal/csv.c',
+  'gdal/csv_column.c',
+  'gdal/features.c',
+  'gdal/grib.c',
+  'gdal/grib_index.c',
+  'gdal/grib_messages.c',
+  'gdal/metadata.c',
+  'gdal/modis.c',
   'gdal/module.c',
   'gdal/raster.c',
-  'gdal/text_copy.c',
+  'gdal/variables.c',
   'gdal/vector.c',
+  'items.c',
+  'text/lines.c',
+  'text/numbers.c',
+  'text/table.c',
   'tiff_io.c',
 )

@@ -88,8 +88,8 @@ static inline void owned_crs_free(owned_crs *c) {
 /* What the GDAL module exports, under the name GDAL_MODULE_SYMBOL. */
 typedef struct {
     const char *version; /* of k2r, which must match */
-    /* Comes first, and says who hears the libraries' warnings and errors. */
-    void (*start)(void (*hear)(const char *text));
+    /* Comes first, with the program's functions of remarks.h. */
+    void (*start)(void (*hear)(const char *text), k2r_status (*review)(task *t, const char *name));
     /* Gives NULL if the file is a vector layer. */
     k2r_status (*open_raster)(task *t, const read_request *request, reader **out);
     k2r_status (*import_layer)(task *t, const read_request *request, layer_writer *w, void (*progress)(double));

@@ -10,15 +10,22 @@ static void set_default(const char *option, const char *value) {
         CPLSetConfigOption(option, value);
 }
 
-static void (*listener)(const char *text);
-
 /* The module has no remarks of its own: it passes them to the program. */
-void remark_hear(const char *text) {
-    listener(text);
+static struct {
+    void (*hear)(const char *text);
+    k2r_status (*review)(task *t, const char *name);
+} program;
+
+static void start(void (*hear)(const char *text), k2r_status (*review)(task *t, const char *name)) {
+    program.hear = hear, program.review = review;
 }
 
-static void start(void (*hear)(const char *text)) {
-    listener = hear;
+void remark_hear(const char *text) {
+    program.hear(text);
+}
+
+k2r_status remarks_review(task *t, const char *name) {
+    return program.review(t, name);
 }
 
 static void CPL_STDCALL pass_on(CPLErr kind, CPLErrorNum number, const char *text) {
@@ -35,8 +42,6 @@ void gdal_prepare(void) {
         set_default("GDAL_MAX_BAND_COUNT", "4194304");
         set_default("GDAL_ERROR_ON_LIBJPEG_WARNING", "TRUE"); /* a truncated JPEG is only a warning otherwise */
         set_default("GDAL_NUM_THREADS", "ALL_CPUS");
-        /* It drops the rest, so there is room for the geometry and for one field too many. */
-        set_default("OGR_CSV_MAX_FIELD_COUNT", format_integer(MOST_FIELDS + 2).text);
         set_default("OGR_GEOJSON_MAX_OBJ_SIZE", "0");
         set_default("CPL_VSIL_GZIP_WRITE_PROPERTIES", "NO");
         OSRSetPROJEnableNetwork(false);
@@ -122,6 +127,13 @@ k2r_status convert_crs(task *t, OGRSpatialReferenceH crs, owned_crs *out, bool *
     k2r_status status = read_geokeys(t, path, out);
     VSIUnlink(path);
     return status;
+}
+
+void warn_of_unread_prj(const read_request *request) {
+    const char *beside = CPLResetExtension(request->path, "prj");
+    if (!request->crs && (access(beside, F_OK) == 0 || access(CPLResetExtension(request->path, "PRJ"), F_OK) == 0))
+        request->warn("%s has a .prj from which GDAL reads no CRS, so the store has none; --crs gives it one",
+                      request->name);
 }
 
 static k2r_status parse_any_crs(task *t, const char *text, owned_crs *out) {

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "base/text.h"
-#include "import/reader.h"
+#include "import/items.h"
 
 #include <cpl_conv.h>
 #include <cpl_string.h>
@@ -22,34 +22,54 @@ static inline void dataset_close(GDALDatasetH *dataset) {
 }
 #define SCOPED_DATASET SCOPED(dataset_close)
 
+static inline void words_free(char ***words) {
+    CSLDestroy(take(words));
+}
+#define SCOPED_WORDS SCOPED(words_free)
+
 /* An EPSG code if one says it all, and else WKT. */
 void put_crs_text(buffer *out, OGRSpatialReferenceH crs);
 /* Sets `*is_kept` to whether the geokeys say the same as the text. */
 k2r_status convert_crs(task *t, OGRSpatialReferenceH crs, owned_crs *out, bool *is_kept);
 
-/* Which of a dataset's bands is which band of which step. Starts zeroed. */
+/* Says so if a .prj lies beside a file for which GDAL gives no CRS. */
+void warn_of_unread_prj(const read_request *request);
+
+/* How a dataset is opened, and which of its bands is which band of which step. Starts zeroed. */
 typedef struct {
+    buffer dataset_name;     /* for GDAL, if it is not the file's */
+    const char *open_option; /* or NULL */
+    bool is_text_copy;
+
     int64_t steps, bands;
     bool is_series;
-    buffer numbers; /* GDAL's, as ints, step by step */
-    buffer names;   /* each followed by a NUL; empty if the bands' own descriptions serve */
+    buffer numbers;      /* GDAL's, as ints, step by step; 0 for a band that a step lacks */
+    buffer names, units; /* each followed by a NUL; empty if the bands' own serve */
+    buffer levels;       /* a double for each band, or none */
     instant *times;
-    const char *calendar;
+    double north, row_height; /* in place of the geotransform's, unless the height is 0 */
+    dataset_items items;
 } band_layout;
 
-k2r_status find_band_layout(task *t, GDALDatasetH dataset, const read_request *request, band_layout *out);
-void band_layout_free(band_layout *layout);
+/* Leaves the dataset open only if that is the one that the layout names. */
+k2r_status lay_out_grib(task *t, const read_request *request, GDALDatasetH *dataset, band_layout *out);
+/* Changes nothing for text of another kind. */
+k2r_status lay_out_ascii_grid(task *t, const read_request *request, band_layout *out);
+k2r_status open_ascii_copy(task *t, const read_request *request, const char *option, GDALDatasetH *out);
+
+/* GDAL's name for it, from 1; or NULL. */
+const char *subdataset(GDALDatasetH dataset, int number);
+/* Sets `*name` to what GDAL calls the wanted variable, unless that is the dataset itself. */
+k2r_status choose_subdataset(task *t, GDALDatasetH dataset, const read_request *request, const char **name);
+
+/* Its descriptive attributes, and the band's class names. */
+void read_items(GDALDatasetH dataset, GDALRasterBandH band, const read_request *request, dataset_items *items);
+
+void correct_modis_scale(GDALDatasetH dataset, const read_request *request, band_info *band, bool is_first);
+/* Of a scaled HDF4 variable, whose other values are codes for clouds, water and the like, and not measurements. */
+bool read_valid_range(GDALDatasetH dataset, const band_info *band, double range[2]);
 
 k2r_status open_raster(task *t, const read_request *request, reader **out);
 k2r_status import_layer(task *t, const read_request *request, layer_writer *w, void (*progress)(double));
 
-/* As read_text, within the limit on what is copied for GDAL. */
-k2r_status read_text_input(task *t, const char *path, buffer *out);
-/* Takes over `text` and opens it in place of the file at `path`: as a grid for GDAL_OF_RASTER, or as CSV for
- * GDAL_OF_VECTOR. */
-k2r_status open_text_copy(task *t, const char *path, buffer *text, unsigned kind, const char *const *options,
-                          GDALDatasetH *out);
-
-bool is_csv_name(const char *path);
-/* Opens a table as people save it. `*has_degrees` says that its columns are called longitude and latitude. */
-k2r_status open_csv(task *t, const read_request *request, GDALDatasetH *out, bool *has_degrees);
+bool is_table(const read_request *request);

@@ -1,63 +1,72 @@
 /* Any raster that GDAL reads. */
-#include <fcntl.h>
-#include <stdio.h>
-
 #include "import/cf/cf.h"
 #include "import/gdal/module.h"
 
 typedef struct {
     reader reader;
-    char *name, *path; /* for GDAL, and for messages */
+    read_request request; /* its texts outlive the reader */
+    band_layout layout;
     GDALDatasetH dataset;
     GDALDataType type;
-    buffer numbers;
-    int64_t last_step;
+    int64_t first_cached, cached; /* the planes of the last read */
+    bool has_valid_range;
+    double valid_range[2];
 } gdal_reader;
 
-/* An ASCII grid that an editor saved with a byte-order mark, which GDAL does not recognise. */
-static bool is_marked_grid(const char *path) {
-    if (!has_extension(path, ".asc") && !has_extension(path, ".txt"))
-        return false;
-    SCOPED_DESCRIPTOR int fd = open(path, O_RDONLY | O_CLOEXEC);
-    uint8_t first;
-    return fd >= 0 && read(fd, &first, 1) == 1 && (first == 0xef || first >= 0xfe);
+static k2r_status open_dataset(task *t, gdal_reader *r, unsigned kinds) {
+    const band_layout *layout = &r->layout;
+    if (layout->is_text_copy)
+        return open_ascii_copy(t, &r->request, layout->open_option, &r->dataset);
+    r->dataset = GDALOpenEx(layout->dataset_name.size ? buffer_text(&layout->dataset_name) : r->request.path,
+                            kinds | GDAL_OF_READONLY | GDAL_OF_VERBOSE_ERROR, NULL,
+                            (const char *[]){layout->open_option, NULL}, NULL);
+    return r->dataset ? K2R_OK : FAIL_IN_GDAL(t, "GDAL cannot read it");
 }
 
-static k2r_status open_dataset(task *t, const char *name, unsigned kinds, GDALDatasetH *out) {
-    if ((*out = GDALOpenEx(name, kinds | GDAL_OF_READONLY | GDAL_OF_VERBOSE_ERROR, NULL, NULL, NULL)))
+static int number_of(const gdal_reader *r, int64_t plane_index) {
+    return ((const int *)r->layout.numbers.data)[plane_index];
+}
+
+static k2r_status read_plane(task *t, const gdal_reader *r, int number, area a, cells out) {
+    const raster *shape = &r->reader.description.raster;
+    if (!number) {
+        cells_fill(out, a.w, a.h, shape->fill, false);
         return K2R_OK;
-    if (!is_marked_grid(name))
-        return FAIL_IN_GDAL(t, "GDAL cannot read it");
-    SCOPED_BUFFER buffer text = {0};
-    TRY(read_text_input(t, name, &text));
-    return open_text_copy(t, name, &text, GDAL_OF_RASTER, NULL, out);
+    }
+    GDALRasterBandH band = GDALGetRasterBand(r->dataset, number);
+    int x = (int)a.x, y = (int)a.y, w = (int)a.w, h = (int)a.h;
+    if (!band || GDALRasterIO(band, GF_Read, x, y, w, h, out.values, w, h, r->type, 0, 0) ||
+        (r->reader.gives_validity &&
+         GDALRasterIO(GDALGetMaskBand(band), GF_Read, x, y, w, h, out.valid, w, h, GDT_Byte, 0, 0)))
+        return FAIL_IN_GDAL(t, "it is damaged or cut short");
+    for (int64_t i = 0; r->has_valid_range && i < a.w * a.h; i++) {
+        double value = key_value(out.type, key_load(out.type, out.values, i));
+        if (value < r->valid_range[0] || value > r->valid_range[1])
+            key_store(out.type, out.values, i, shape->fill);
+    }
+    return K2R_OK;
+}
+
+static k2r_status read_planes(task *t, reader *self, int64_t first, int64_t count, area a, const cells *bands) {
+    gdal_reader *r = (gdal_reader *)self;
+    const raster *shape = &self->description.raster;
+    gdal_prepare();
+    if (!r->dataset)
+        TRY(open_dataset(t, r, GDAL_OF_RASTER));
+    if (GDALGetRasterXSize(r->dataset) != shape->width || GDALGetRasterYSize(r->dataset) != shape->height)
+        return FAIL(t, K2R_SYSTEM, "it changed during the import");
+    for (int64_t i = r->first_cached; first != r->first_cached && i < r->first_cached + r->cached; i++)
+        if (number_of(r, i))
+            GDALFlushRasterCache(GDALGetRasterBand(r->dataset, number_of(r, i)));
+    r->first_cached = first, r->cached = count;
+    for (int64_t i = 0; i < count; i++)
+        TRY(read_plane(t, r, number_of(r, first + i), a, bands[i]));
+    return K2R_OK;
 }
 
 static k2r_status read_area(task *t, reader *self, int64_t step, area a, const cells *bands) {
-    gdal_reader *r = (gdal_reader *)self;
-    const raster *shape = &self->description.raster;
-    const int *numbers = (const int *)r->numbers.data;
-    gdal_prepare();
-    if (!r->dataset && open_dataset(t, r->name, GDAL_OF_RASTER, &r->dataset) != K2R_OK)
-        return FAIL_WITHIN(t, "%s", r->path);
-    if (GDALGetRasterXSize(r->dataset) != shape->width || GDALGetRasterYSize(r->dataset) != shape->height)
-        return FAIL(t, K2R_SYSTEM, "%s changed during the import", r->path);
-    for (int64_t i = 0; i < shape->bands; i++) {
-        GDALRasterBandH band = GDALGetRasterBand(r->dataset, numbers[step * shape->bands + i]);
-        if (!band)
-            return FAIL_IN_GDAL(t, r->path);
-        if (step != r->last_step)
-            GDALFlushRasterCache(GDALGetRasterBand(r->dataset, numbers[r->last_step * shape->bands + i]));
-        CPLErr result = GDALRasterIO(band, GF_Read, (int)a.x, (int)a.y, (int)a.w, (int)a.h, bands[i].values, (int)a.w,
-                                     (int)a.h, r->type, 0, 0);
-        if (!result && self->gives_validity)
-            result = GDALRasterIO(GDALGetMaskBand(band), GF_Read, (int)a.x, (int)a.y, (int)a.w, (int)a.h,
-                                  bands[i].valid, (int)a.w, (int)a.h, GDT_Byte, 0, 0);
-        if (result)
-            return FAIL_IN_GDAL(t, r->path);
-    }
-    r->last_step = step;
-    return K2R_OK;
+    int64_t count = self->description.raster.bands;
+    return read_planes(t, self, step * count, count, a, bands);
 }
 
 static void suspend(reader *self) {
@@ -65,14 +74,17 @@ static void suspend(reader *self) {
 }
 
 static void destroy(reader *self) {
-    gdal_reader *r = (gdal_reader *)self;
-    free(r->name);
-    free(r->path);
-    buffer_free(&r->numbers);
+    band_layout *layout = &((gdal_reader *)self)->layout;
+    buffer *all[] = {&layout->dataset_name, &layout->numbers, &layout->names, &layout->units, &layout->levels};
+    for (size_t i = 0; i < COUNT_OF(all); i++)
+        buffer_free(all[i]);
+    free(layout->times);
+    items_free(&layout->items);
 }
 
+/* One that a step lacks is described as the first is. */
 static GDALRasterBandH band_at(const gdal_reader *r, int64_t index) {
-    return GDALGetRasterBand(r->dataset, ((const int *)r->numbers.data)[index]);
+    return GDALGetRasterBand(r->dataset, number_of(r, number_of(r, index) ? index : 0));
 }
 
 static k2r_status find_type(task *t, gdal_reader *r, int64_t planes, k2r_type *type) {
@@ -112,12 +124,12 @@ static void find_nodata_form(gdal_reader *r, raster *shape, number_text *stray) 
     int flags = GDALGetMaskFlags(band_at(r, 0));
     for (int64_t i = 1; i < raster_planes(shape) && alike; i++) {
         bool is_alpha = flags & GMF_ALPHA && i + 1 == raster_planes(shape);
-        alike = read_nodata(band_at(r, i), &other) == has_nodata &&
+        alike = number_of(r, i) && read_nodata(band_at(r, i), &other) == has_nodata &&
                 (!has_nodata || other == first || (isnan(other) && isnan(first))) &&
                 (is_alpha || GDALGetMaskFlags(band_at(r, i)) == flags);
     }
     if (has_nodata && !(flags & GMF_PER_DATASET))
-        raster_set_nodata(shape, first);
+        set_tagged_nodata(shape, first);
     if (has_nodata && !raster_has_nodata(shape) && alike)
         shape->stray_nodata = (*stray = format_double((double)first)).text;
     if (!alike || !flags) { /* each band has its own idea of nodata */
@@ -131,10 +143,14 @@ static void find_nodata_form(gdal_reader *r, raster *shape, number_text *stray) 
 
 static band_info describe_band(GDALRasterBandH band) {
     GDALColorInterp colour = GDALGetRasterColorInterpretation(band);
-    return (band_info){GDALGetDescription(band), GDALGetRasterUnitType(band), GDALGetRasterScale(band, NULL),
+    const char *level = GDALGetMetadataItem(band, "LEVEL", NULL);
+    return (band_info){GDALGetDescription(band),
+                       GDALGetRasterUnitType(band),
+                       GDALGetRasterScale(band, NULL),
                        GDALGetRasterOffset(band, NULL),
                        colour >= GCI_RedBand && colour <= GCI_AlphaBand ? SHOWN_RED + (colour - GCI_RedBand)
-                                                                        : SHOWN_PLAIN};
+                                                                        : SHOWN_PLAIN,
+                       level && isfinite(CPLAtof(level)) ? CPLAtof(level) : 0};
 }
 
 static void read_palette(GDALRasterBandH band, buffer *out) {
@@ -152,105 +168,124 @@ static void warn_of_losses(const gdal_reader *r, const raster *shape, const read
                                                                        : NULL;
     if (instead && !shape->has_transform)
         request->warn("%s has %s in place of a grid, so the store has no georeferencing; gdalwarp makes a grid of it",
-                      request->path, instead);
-    if (GDALGetRasterCategoryNames(band_at(r, 0)) || GDALGetDefaultRAT(band_at(r, 0)))
-        request->warn("%s: its table of class names and attributes is not kept", request->path);
+                      request->name, instead);
     if (shape->palette.size && type_size(shape->type) > 2)
-        request->warn("%s: a GeoTIFF of %s cannot hold its colour table, so only pictures will use it", request->path,
+        request->warn("%s: a GeoTIFF of %s cannot hold its colour table, so only pictures will use it", request->name,
                       type_name(shape->type));
 }
 
-static k2r_status describe(task *t, gdal_reader *r, const read_request *request) {
-    SCOPED(band_layout_free) band_layout layout = {0};
-    TRY(find_band_layout(t, r->dataset, request, &layout));
-    buffer_swap(&r->numbers, &layout.numbers);
-    r->reader.times = take(&layout.times);
+static k2r_status describe_bands(task *t, gdal_reader *r, band_info *bands) {
+    const band_layout *layout = &r->layout;
+    for (int64_t i = 0; i < layout->bands; i++) {
+        bands[i] = describe_band(band_at(r, i));
+        correct_modis_scale(r->dataset, &r->request, &bands[i], !i);
+        if (layout->levels.size == layout->bands * sizeof(double))
+            bands[i].level = ((const double *)layout->levels.data)[i];
+    }
+    band_info *named = bands, *measured = bands;
+    FOR_EACH_NAME (name, &layout->names)
+        named++->name = name;
+    FOR_EACH_NAME (units, &layout->units)
+        measured++->units = units;
+    return layout->names.failed || layout->units.failed || layout->levels.failed ? FAIL_MEMORY(t) : K2R_OK;
+}
+
+/* A VRT or an .aux.xml can say that its x is the latitude or the northing. Other drivers only forget to say it is not.
+ */
+static bool has_swapped_axes(const gdal_reader *r) {
+    OGRSpatialReferenceH crs = GDALGetSpatialRef(r->dataset);
+    bool is_stated = same_text(GDALGetDriverShortName(GDALGetDatasetDriver(r->dataset)), "VRT") ||
+                     access(CPLSPrintf("%s.aux.xml", r->request.path), F_OK) == 0;
+    if (!crs || !is_stated || OSRGetAxisMappingStrategy(crs) != OAMS_CUSTOM)
+        return false;
+    OGRSpatialReferenceH usual = OSRClone(crs);
+    int count, usual_count;
+    OSRSetAxisMappingStrategy(usual, OAMS_TRADITIONAL_GIS_ORDER);
+    const int *axes = OSRGetDataAxisToSRSAxisMapping(crs, &count),
+              *usual_axes = OSRGetDataAxisToSRSAxisMapping(usual, &usual_count);
+    bool is_swapped = count >= 2 && usual_count >= 2 && axes[0] == usual_axes[1] && axes[1] == usual_axes[0];
+    OSRRelease(usual);
+    return is_swapped;
+}
+
+static void read_transform(const gdal_reader *r, raster *shape) {
+    double g[6];
+    if (!(shape->has_transform = GDALGetGeoTransform(r->dataset, g) == CE_None))
+        return;
+    if (r->layout.row_height != 0)
+        g[3] = r->layout.north, g[5] = -r->layout.row_height;
+    int x = !r->request.crs && has_swapped_axes(r) ? 3 : 0;
+    memcpy(shape->transform, g + x, sizeof(double[3]));
+    memcpy(shape->transform + 3, g + 3 - x, sizeof(double[3]));
+    if (x)
+        r->request.warn("%s says that its first coordinate runs north, so its columns do; --crs takes it to run east",
+                        r->request.name);
+}
+
+static k2r_status read_crs(task *t, const gdal_reader *r, owned_crs *crs) {
+    OGRSpatialReferenceH stated = GDALGetSpatialRef(r->dataset);
+    bool is_kept = true;
+    TRY(convert_crs(t, stated, crs, &is_kept));
+    if (!is_kept && crs->text.size)
+        r->request.warn("%s: GeoTIFF cannot express its CRS (%s) exactly, so .tif files lack some or all of it; "
+                        "info.json and queries have it",
+                        r->request.name, OSRGetName(stated));
+    if (!stated)
+        warn_of_unread_prj(&r->request);
+    return K2R_OK;
+}
+
+static k2r_status describe(task *t, gdal_reader *r) {
+    band_layout *layout = &r->layout;
+    r->reader.times = take(&layout->times);
     k2r_type type;
-    TRY(find_type(t, r, layout.steps * layout.bands, &type));
+    TRY(find_type(t, r, layout->steps * layout->bands, &type));
     raster shape = raster_plain(GDALGetRasterXSize(r->dataset), GDALGetRasterYSize(r->dataset), type);
-    shape.bands = layout.bands, shape.steps = layout.steps, shape.is_series = layout.is_series,
-    shape.calendar = layout.calendar;
+    shape.bands = layout->bands, shape.steps = layout->steps, shape.is_series = layout->is_series;
     TRY(raster_check_limits(t, &shape));
-    double transform[6];
-    if ((shape.has_transform = GDALGetGeoTransform(r->dataset, transform) == CE_None))
-        memcpy(shape.transform, transform, sizeof transform);
+    read_transform(r, &shape);
 
     SCOPED_MEMORY band_info *bands = calloc(shape.bands, sizeof *bands);
     if (!bands)
         return FAIL_MEMORY(t);
+    TRY(describe_bands(t, r, bands));
     shape.band = bands;
-    for (int64_t i = 0; i < shape.bands; i++)
-        bands[i] = describe_band(band_at(r, i));
-    band_info *named = bands;
-    FOR_EACH_NAME (name, &layout.names)
-        named++->name = name;
     SCOPED_BUFFER buffer palette = {0};
     read_palette(band_at(r, 0), &palette);
     TRY(buffer_status(t, &palette));
     shape.palette = (blob){palette.data, palette.size};
     number_text stray;
     find_nodata_form(r, &shape, &stray);
+    r->has_valid_range =
+        raster_has_nodata(&shape) && !type_is_float(type) && read_valid_range(r->dataset, bands, r->valid_range);
+    read_items(r->dataset, band_at(r, 0), &r->request, &layout->items);
+    TRY(items_apply(t, &layout->items, &shape, &r->reader));
 
     SCOPED_CRS owned_crs crs = {0};
-    bool is_kept = true;
-    if (!request->crs)
-        TRY(convert_crs(t, GDALGetSpatialRef(r->dataset), &crs, &is_kept));
-    if (!is_kept)
-        request->warn("%s: GeoTIFF cannot express its CRS (%s) exactly, so .tif files lack some or all of it; "
-                      "info.json and queries have it",
-                      request->path, OSRGetName(GDALGetSpatialRef(r->dataset)));
-    shape.crs = request->crs ? *request->crs : crs.crs;
-    warn_of_losses(r, &shape, request);
+    if (!r->request.crs)
+        TRY(read_crs(t, r, &crs));
+    shape.crs = r->request.crs ? *r->request.crs : crs.crs;
+    warn_of_losses(r, &shape, &r->request);
     int block_w, block_h;
     GDALGetBlockSize(band_at(r, 0), &block_w, &block_h);
     r->reader.block_rows = CLAMP(block_h, 1, 2048);
+    const char *interleaving = GDALGetMetadataItem(r->dataset, "INTERLEAVE", "IMAGE_STRUCTURE");
+    r->reader.has_bands_apart = !interleaving || EQUAL(interleaving, "BAND");
     return raster_copy(t, &shape, &r->reader.description);
 }
 
-static const char *subdataset(GDALDatasetH dataset, int number) {
-    char key[48];
-    snprintf(key, sizeof key, "SUBDATASET_%d_NAME", number);
-    return CSLFetchNameValue(GDALGetMetadata(dataset, "SUBDATASETS"), key); /* NetCDF gives no single items */
-}
-
-/* What follows the file's name in NETCDF:"file":name and its like, or else the subdataset's number. */
-static void put_variable_name(buffer *out, const char *full_name, const char *path, int number) {
-    const char *after = strstr(full_name, path);
-    after = after ? after + strlen(path) + strspn(after + strlen(path), "\":/") : "";
-    put_text(out, *after ? after : format_integer(number).text);
-}
-
-/* Sets `*name` to what GDAL calls the wanted variable, unless that is the dataset itself. */
-static k2r_status choose_variable(task *t, GDALDatasetH dataset, const read_request *request, const char **name) {
-    const char *wanted = request->variable,
-               *own = GDALGetRasterCount(dataset)
-                          ? GDALGetMetadataItem(GDALGetRasterBand(dataset, 1), "NETCDF_VARNAME", NULL)
-                          : NULL;
-    if (GDALGetRasterCount(dataset) && (!wanted || (own && same_text(own, wanted)) ||
-                                        same_text(GDALGetDriverShortName(GDALGetDatasetDriver(dataset)), "GRIB"))) {
-        if (!wanted && subdataset(dataset, 2))
-            request->warn("%s holds several images, and this is the first; --var N picks another", request->path);
-        return K2R_OK;
-    }
-    SCOPED_BUFFER buffer names = {0};
-    for (int number = 1; (*name = subdataset(dataset, number)); number++) {
-        put_text(&names, number > 1 ? ", " : "");
-        size_t start = names.size;
-        put_variable_name(&names, *name, request->path, number);
-        TRY(buffer_status(t, &names));
-        const char *variable = buffer_text(&names) + start;
-        if (wanted ? same_text(wanted + (*wanted == '/'), variable) || same_text(wanted, basename(variable))
-                   : !subdataset(dataset, 2))
-            return K2R_OK;
-    }
-    if (!wanted)
-        return FAIL(t, K2R_INVALID, "%s%s",
-                    names.size ? "it has several variables; pick one with --var: "
-                               : "it holds no raster and no vector layer",
-                    buffer_text(&names));
-    if (!names.size && !own)
-        return FAIL(t, K2R_NOT_FOUND, "it has no variables for --var to pick from");
-    return FAIL(t, K2R_NOT_FOUND, "it has no variable '%s', only: %s", wanted, names.size ? buffer_text(&names) : own);
+/* GDAL takes an ENVI file that ends early for a sparse one, and reads zeros. */
+static k2r_status check_envi_size(task *t, GDALDatasetH dataset, const char *path) {
+    const char *offset = GDALGetMetadataItem(dataset, "header_offset", "ENVI"),
+               *packed = GDALGetMetadataItem(dataset, "file_compression", "ENVI");
+    double needed = (offset ? CPLAtof(offset) : 0) +
+                    (double)GDALGetRasterXSize(dataset) * GDALGetRasterYSize(dataset) * GDALGetRasterCount(dataset) *
+                        GDALGetDataTypeSizeBytes(GDALGetRasterDataType(GDALGetRasterBand(dataset, 1)));
+    VSIStatBufL status;
+    if ((!packed || CPLAtof(packed) == 0) && VSIStatL(path, &status) == 0 && (double)status.st_size < needed)
+        return FAIL(t, K2R_DAMAGED, "it is cut short: it has %lld bytes, but its header calls for %.0f",
+                    (long long)status.st_size, needed);
+    return K2R_OK;
 }
 
 static bool is_layer_wanted(GDALDatasetH dataset, const read_request *request) {
@@ -259,33 +294,61 @@ static bool is_layer_wanted(GDALDatasetH dataset, const read_request *request) {
     return GDALDatasetGetLayerCount(dataset) && !GDALGetRasterCount(dataset) && !subdataset(dataset, 1);
 }
 
+static bool is_driven_by(GDALDriverH driver, const char *name) {
+    return driver && same_text(GDALGetDriverShortName(driver), name);
+}
+
+/* Leaves the layout without bands if the file is a vector layer. */
+static k2r_status lay_out(task *t, gdal_reader *r) {
+    const read_request *request = &r->request;
+    band_layout *layout = &r->layout;
+    GDALDriverH driver =
+        GDALIdentifyDriverEx(request->path, GDAL_OF_RASTER, (const char *[]){"GRIB", "AAIGrid", NULL}, NULL);
+    if (is_driven_by(driver, "GRIB") && is_driven_by(GDALIdentifyDriver(request->path, NULL), "GRIB")) {
+        TRY(lay_out_grib(t, request, &r->dataset, layout));
+        return r->dataset ? K2R_OK : open_dataset(t, r, GDAL_OF_RASTER);
+    }
+    if ((is_driven_by(driver, "AAIGrid") || has_extension(request->path, ".asc") ||
+         has_extension(request->path, ".txt")) &&
+        access(request->path, F_OK) == 0)
+        TRY(lay_out_ascii_grid(t, request, layout));
+    TRY(open_dataset(t, r, GDAL_OF_RASTER | GDAL_OF_VECTOR));
+    if (is_layer_wanted(r->dataset, request))
+        return K2R_OK;
+    const char *variable = NULL;
+    TRY(choose_subdataset(t, r->dataset, request, &variable));
+    if (variable) {
+        put_text(&layout->dataset_name, variable);
+        TRY(buffer_status(t, &layout->dataset_name));
+        dataset_close(&r->dataset);
+        if (open_dataset(t, r, GDAL_OF_RASTER) != K2R_OK || !GDALGetRasterCount(r->dataset))
+            return FAIL_IN_GDAL(t, "GDAL cannot read that variable");
+    }
+    layout->steps = 1, layout->bands = GDALGetRasterCount(r->dataset);
+    if (is_driven_by(GDALGetDatasetDriver(r->dataset), "ENVI"))
+        TRY(check_envi_size(t, r->dataset, request->path));
+    for (int number = 1; number <= layout->bands; number++)
+        put_bytes(&layout->numbers, &number, sizeof number);
+    return buffer_status(t, &layout->numbers);
+}
+
 k2r_status open_raster(task *t, const read_request *request, reader **out) {
     gdal_prepare();
-    if (is_csv_name(request->path))
+    if (is_table(request))
         return K2R_OK;
     TRY(open_cf(t, request, out));
     if (*out)
         return K2R_OK;
-    SCOPED_DATASET GDALDatasetH dataset = NULL;
-    TRY(open_dataset(t, request->path, GDAL_OF_RASTER | GDAL_OF_VECTOR, &dataset));
-    if (is_layer_wanted(dataset, request))
-        return K2R_OK;
-    const char *name = request->path;
-    TRY(choose_variable(t, dataset, request, &name));
     gdal_reader *r = malloc(sizeof *r);
     if (!r)
         return FAIL_MEMORY(t);
-    *r = (gdal_reader){.reader = {.read = read_area, .suspend = suspend, .destroy = destroy},
-                       .name = strdup(name),
-                       .path = strdup(request->path)};
+    *r =
+        (gdal_reader){{.read = read_area, .read_bands = read_planes, .suspend = suspend, .destroy = destroy}, *request};
     SCOPED_READER reader *made = &r->reader;
-    if (!r->name || !r->path)
-        return FAIL_MEMORY(t);
-    if (name == request->path)
-        r->dataset = take(&dataset);
-    else if (open_dataset(t, r->name, GDAL_OF_RASTER, &r->dataset) != K2R_OK || !GDALGetRasterCount(r->dataset))
-        return FAIL_IN_GDAL(t, "GDAL cannot read that variable");
-    TRY(describe(t, r, request));
+    TRY(lay_out(t, r));
+    if (!r->layout.bands)
+        return K2R_OK;
+    TRY(describe(t, r));
     *out = take(&made);
     return K2R_OK;
 }
