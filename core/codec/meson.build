@@ -8,6 +8,8 @@ core_sources += files(
   'map_2d1d.c',
   'map_3d2d.c',
   'morton_tile.c',
+  'packing.c',
   'tile_read.c',
   'tile_write.c',
+  'wrapped.c',
 )

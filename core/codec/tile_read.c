@@ -1,9 +1,10 @@
-#include "codec/tile.h"
+#include "codec/wrapped.h"
 
 static void destroy(cache_item *item) {
     tile *self = (tile *)item;
     tile_release(&self->corrections);
     tile_release(&self->snapshot);
+    tile_release(&self->inner);
     free(self->structure);
     free(self->dictionary);
     free(self);
@@ -47,7 +48,7 @@ k2r_status tile_open(task *t, tile *self, tile *snapshot) {
     cursor c = cursor_over(self->bytes, self->size);
     int flags = self->size ? (int)get_fixed(&c, 1) : 0;
     if (flags / TILE_ENCODING >= ENCODING_COUNT)
-        return FAIL_IMPOSSIBLE(t, "encoding");
+        return wrapped_open(t, self, flags, c, snapshot);
     TRY(code_map_read(t, &c, flags, self->shape.type, &self->summary, &self->code_map, &self->dictionary));
     if (self->dictionary)
         self->item.bytes += (self->code_map.top + 1) * sizeof *self->dictionary;
@@ -64,9 +65,10 @@ k2r_status tile_open(task *t, tile *self, tile *snapshot) {
     if (codes_are_flat(head.shape.root))
         return cursor_left(&c) ? FAIL_IMPOSSIBLE(t, "size") : K2R_OK;
     if (snapshot) {
+        snapshot = tile_core(snapshot);
         head.snapshot = snapshot->structure;
         if (!head.snapshot || head.snapshot->snapshot || head.snapshot->encoding != head.encoding ||
-            !head.encoding->has_logs)
+            !head.encoding->has_logs || snapshot->shape.w != self->shape.w || snapshot->shape.h != self->shape.h)
             return FAIL_IMPOSSIBLE(t, "snapshot");
         snapshot->item.references++;
         self->snapshot = snapshot;
@@ -79,6 +81,8 @@ k2r_status tile_open(task *t, tile *self, tile *snapshot) {
 }
 
 bounds tile_bounds(const tile *self, area a) {
+    if (self->inner)
+        return wrapped_bounds(self, a);
     bounds whole = whole_bounds(self);
     if (!self->structure)
         return whole;
@@ -171,6 +175,10 @@ static k2r_status apply_corrections(task *t, const tile *corrections, area a, ce
 }
 
 k2r_status tile_read(task *t, const tile *self, area a, int64_t fill, cells out) {
-    TRY(read_codes(t, self, a, self->has_own_fill ? self->fill : fill, out));
+    if (self->has_own_fill)
+        fill = self->fill;
+    if (self->inner)
+        return wrapped_read(t, self, a, fill, out);
+    TRY(read_codes(t, self, a, fill, out));
     return self->corrections ? apply_corrections(t, self->corrections, a, out) : K2R_OK;
 }

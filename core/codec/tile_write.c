@@ -1,4 +1,4 @@
-#include "codec/tile.h"
+#include "codec/wrapped.h"
 
 /* A tile on its way from cells to bytes. */
 typedef struct {
@@ -195,12 +195,23 @@ static k2r_status try_code_map(task *t, draft *d, tile_output *out) {
             continue;
         TRY(try_encoding(t, d, &header, id, NULL, &out->snapshot));
         for (int i = 0; i < MOST_LOGS && !flat && encodings[id]->has_logs; i++) {
-            const structure *snapshot = d->in->snapshots[i] ? d->in->snapshots[i]->structure : NULL;
+            const structure *snapshot = d->in->snapshots[i] ? tile_core(d->in->snapshots[i])->structure : NULL;
             if (snapshot && snapshot->encoding == encodings[id])
                 TRY(try_encoding(t, d, &header, id, snapshot, &out->logs[i]));
         }
     }
     return K2R_OK;
+}
+
+static k2r_status try_code_maps(task *t, draft *d, tile_output *out) {
+    const tile_input *in = d->in;
+    d->code_map = keys_to_codes(in->shape.type, &d->summary, false, d->codes, d->code_count);
+    TRY(try_code_map(t, d, out));
+    if (d->code_map.inexact) { /* a dictionary of the floats themselves needs no corrections */
+        summarise_leaves(d, in);
+        d->code_map = keys_to_codes(in->shape.type, &d->summary, true, d->codes, d->code_count);
+    }
+    return codes_to_ranks(&d->code_map, d->dictionary, d->codes, d->code_count) ? try_code_map(t, d, out) : K2R_OK;
 }
 
 k2r_status tile_encode(task *t, const tile_input *in, tile_output *out) {
@@ -210,13 +221,13 @@ k2r_status tile_encode(task *t, const tile_input *in, tile_output *out) {
     clear_margin(in);
     summarise_leaves(d, in);
     out->summary = d->summary;
-    d->code_map = keys_to_codes(in->shape.type, &d->summary, false, d->codes, d->code_count);
-    TRY(try_code_map(t, d, out));
-    if (d->code_map.inexact) { /* a dictionary of the floats themselves needs no corrections */
-        summarise_leaves(d, in);
-        d->code_map = keys_to_codes(in->shape.type, &d->summary, true, d->codes, d->code_count);
-    }
-    return codes_to_ranks(&d->code_map, d->dictionary, d->codes, d->code_count) ? try_code_map(t, d, out) : K2R_OK;
+    if (type_is_float(in->shape.type) && d->summary.lo != d->summary.hi && !d->fills_differ)
+        TRY(packed_encode(t, in, d->has_invalid ? d->fill : in->fill, out));
+    /* A packing pays, unless its rows are short. */
+    if (out->snapshot.size && d->summary.count >= (uint64_t)LEAF_SIDE * in->shape.h)
+        return K2R_OK;
+    TRY(try_code_maps(t, d, out));
+    return in->is_run ? folded_encode(t, in, out) : K2R_OK;
 }
 
 void tile_output_free(tile_output *out) {

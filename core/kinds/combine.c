@@ -13,13 +13,6 @@ static k2r_status check_bands(task *t, const raster *first, const char *first_na
     return K2R_OK;
 }
 
-static bool same_scales(const raster *a, const raster *b) {
-    for (int64_t band = 0; band < a->bands; band++)
-        if (a->band[band].scale != b->band[band].scale || a->band[band].offset != b->band[band].offset)
-            return false;
-    return true;
-}
-
 static bool marked_alike(const raster *a, const raster *b) {
     return a->type == b->type && a->nodata_form == b->nodata_form && a->fill == b->fill;
 }
@@ -35,14 +28,11 @@ static k2r_status widen_for_all(task *t, part_list parts, raster *target, band_i
             return FAIL(t, K2R_INVALID, "%s has %s cells, and no type holds both those and %s", parts.names[i],
                         type_name(parts.views[i]->raster.type), type_name(target->type));
     if (rescales) {
-        target->type = K2R_FLOAT64;
-        for (int64_t band = 0; band < target->bands; band++)
-            bands[band].scale = 1, bands[band].offset = 0;
-    }
-    if (rescales || target->type != first->type) {
+        *target = raster_of_physical_values(first, bands);
+    } else if (target->type != first->type) {
         target->nodata_form = MARKED_NEVER;
         target->fill = raster_plain(1, 1, target->type).fill;
-        if (raster_has_nodata(first) && !rescales)
+        if (raster_has_nodata(first))
             raster_set_nodata(target, key_value(first->type, first->fill));
         if (type_is_float(target->type))
             target->palette = (blob){0};

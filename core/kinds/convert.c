@@ -14,6 +14,34 @@ static bool same_scaling(const view *v, plane p) {
     return ours->scale == theirs->scale && ours->offset == theirs->offset;
 }
 
+bool same_scales(const raster *a, const raster *b) {
+    for (int64_t band = 0; band < a->bands; band++)
+        if (a->band[band].scale != b->band[band].scale || a->band[band].offset != b->band[band].offset)
+            return false;
+    return true;
+}
+
+bool raster_is_packed(const raster *r) {
+    for (const band_info *b = r->band; b < r->band + r->bands; b++)
+        if (b->scale != 1 || b->offset != 0)
+            return true;
+    return false;
+}
+
+raster raster_of_physical_values(const raster *r, band_info *bands) {
+    raster plain = *r;
+    for (int64_t band = 0; band < r->bands; band++) {
+        bands[band] = r->band[band];
+        bands[band].scale = 1, bands[band].offset = 0;
+    }
+    plain.band = bands;
+    plain.type = K2R_FLOAT64;
+    plain.nodata_form = MARKED_NEVER;
+    plain.fill = key_of(K2R_FLOAT64, NAN);
+    plain.palette = (blob){0};
+    return plain;
+}
+
 static bool same_nodata_form(const raster *a, const raster *b) {
     return a->type == b->type && a->fill == b->fill &&
            (a->nodata_form == b->nodata_form || (raster_has_nodata(a) && raster_has_nodata(b)));
@@ -87,6 +115,21 @@ static k2r_status convert_row(task *t, const converted *c, plane p, cells in, in
     return K2R_OK;
 }
 
+/* Whether short integers just become their physical values, which needs no check. */
+static bool only_unpacks(const view *v, plane p) {
+    const raster *from = &v->inputs[0]->raster, *to = &v->raster;
+    scaling s = band_scaling(&from->band[p.band]);
+    return !type_is_float(from->type) && type_size(from->type) <= 4 && to->type == K2R_FLOAT64 &&
+           to->fill == key_of(K2R_FLOAT64, NAN) && scaling_is_none(band_scaling(&to->band[p.band])) &&
+           !((const converted *)v)->how.rounds && isfinite(fabs(s.multiplier) * 0x1p32 + fabs(s.addend));
+}
+
+static void row_to_physical(cells in, int64_t count, scaling s, cells out) {
+    kernels()->to_physical(in, count, s, out.values);
+    if (out.valid)
+        memcpy(out.valid, in.valid, count);
+}
+
 static k2r_status read_converted_steps(task *t, view *v, plane first, int64_t count, area a, cells out) {
     view *source = v->inputs[0];
     if (keeps_keys(v, first) && same_nodata_form(&source->raster, &v->raster))
@@ -95,8 +138,13 @@ static k2r_status read_converted_steps(task *t, view *v, plane first, int64_t co
     if (!in.values)
         return FAIL_MEMORY(t);
     TRY(view_read_steps(t, source, first, count, a, in));
+    bool unpacks = only_unpacks(v, first);
+    scaling s = band_scaling(&source->raster.band[first.band]);
     for (int64_t y = 0; y < count * a.h; y++)
-        TRY(convert_row(t, (converted *)v, first, cells_at(in, 0, y), a.w, cells_at(out, 0, y)));
+        if (unpacks)
+            row_to_physical(cells_at(in, 0, y), a.w, s, cells_at(out, 0, y));
+        else
+            TRY(convert_row(t, (converted *)v, first, cells_at(in, 0, y), a.w, cells_at(out, 0, y)));
     return K2R_OK;
 }
 
@@ -115,6 +163,13 @@ static bounds converted_bounds(task *t, view *v, plane p, area a) {
 
 static bool converted_summary(task *t, view *v, plane p, area a, summary *out) {
     return keeps_keys(v, p) && view_summary(t, v->inputs[0], p, a, out);
+}
+
+static scaling converted_packing(task *t, view *v, plane p, area a) {
+    view *source = v->inputs[0];
+    if (((converted *)v)->how.rounds)
+        return UNSCALED;
+    return same_scaling(v, p) ? view_packing(t, source, p, a) : band_scaling(&source->raster.band[p.band]);
 }
 
 static k2r_status copy_converted_tile(task *t, view *v, plane p, area a, coded_tile *out, bool *found) {
@@ -143,6 +198,7 @@ static const view_class CONVERTED = {read_converted,
                                      .read_steps = read_converted_steps,
                                      .bounds_of_steps = converted_bounds_of_steps,
                                      .summary = converted_summary,
+                                     .packing = converted_packing,
                                      .copy_tile = copy_converted_tile,
                                      .stage = stage_converted,
                                      .destroy = destroy};
@@ -157,6 +213,24 @@ k2r_status view_convert(task *t, view *source, const raster *target, conversion 
     v->raster = c->description.raster;
     *out = take(&v);
     return K2R_OK;
+}
+
+k2r_status view_round_packed(task *t, view *source, int decimals, const char *name, view **out) {
+    const raster *r = &source->raster;
+    bool is_finer = type_is_float(r->type);
+    for (const band_info *b = r->band; b < r->band + r->bands; b++)
+        is_finer |=
+            round_to_decimals(b->scale, decimals) != b->scale || round_to_decimals(b->offset, decimals) != b->offset;
+    if (!is_finer) {
+        *out = view_retain(source);
+        return K2R_OK;
+    }
+    SCOPED_MEMORY band_info *bands = malloc(r->bands * sizeof *bands);
+    if (!bands)
+        return FAIL_MEMORY(t);
+    raster target = raster_of_physical_values(r, bands);
+    target.fill_is_tentative = true;
+    return view_convert(t, source, &target, (conversion){.rounds = true, .decimals = decimals}, name, out);
 }
 
 k2r_status view_ready_for_gaps(task *t, view *source, bounds kept, view **out, raster *marked) {

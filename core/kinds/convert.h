@@ -14,6 +14,15 @@ typedef struct {
  */
 k2r_status view_convert(task *t, view *source, const raster *target, conversion how, const char *name, view **out);
 
+bool same_scales(const raster *a, const raster *b);
+/* Whether any band has a scale or an offset. */
+bool raster_is_packed(const raster *r);
+/* The description as Float64 with no scale, offset or nodata value. It borrows `bands`, which this fills. */
+raster raster_of_physical_values(const raster *r, band_info *bands);
+
+/* A packed view's physical values as Float64, rounded to `decimals` places; or the source, if they have no more. */
+k2r_status view_round_packed(task *t, view *source, int decimals, const char *name, view **out);
+
 /* Gives a view that can show invalid cells, for a filter that is about to make some. `kept` bounds the values that
  * will stay valid. The filter takes its nodata form and fill from `*marked`, and writes the fill itself. */
 k2r_status view_ready_for_gaps(task *t, view *source, bounds kept, view **out, raster *marked);

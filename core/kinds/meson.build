@@ -12,6 +12,7 @@ core_sources += files(
   'pairing.c',
   'picked_steps.c',
   'range.c',
+  'runs_view.c',
   'seam.c',
   'slice.c',
   'stack.c',

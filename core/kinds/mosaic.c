@@ -62,6 +62,11 @@ static k2r_status copy_mosaic_tile(task *t, view *v, plane p, area a, coded_tile
     return sole >= 0 ? view_copy_tile(t, v->inputs[sole], p, in_part(v, sole, a), out, found) : K2R_OK;
 }
 
+static scaling mosaic_packing(task *t, view *v, plane p, area a) {
+    int sole = sole_part(v, a);
+    return sole >= 0 ? view_packing(t, v->inputs[sole], p, in_part(v, sole, a)) : UNSCALED;
+}
+
 static k2r_status stage_mosaic(task *t, view *v, int64_t step, area a) {
     for (int i = 0; i < v->input_count; i++)
         TRY(view_stage(t, v->inputs[i], step, in_part(v, i, a)));
@@ -72,8 +77,8 @@ static void explain_mosaic(const view *v, buffer *out) {
     put_format(out, "mosaic of %d parts", v->input_count);
 }
 
-static const view_class MOSAIC = {read_mosaic, NULL, explain_mosaic, .copy_tile = copy_mosaic_tile,
-                                  .stage = stage_mosaic};
+static const view_class MOSAIC = {
+    read_mosaic, NULL, explain_mosaic, .packing = mosaic_packing, .copy_tile = copy_mosaic_tile, .stage = stage_mosaic};
 
 static k2r_status place_part(task *t, const raster *first, const raster *r, area *place) {
     *place = raster_area(r);

@@ -32,6 +32,12 @@ static bounds slice_bounds_of_steps(task *t, view *v, plane first, int64_t count
 static bool slice_summary(task *t, view *v, plane p, area a, summary *out) {
     return view_summary(t, SOURCE(v, p, a), out);
 }
+static bool slice_summary_of_steps(task *t, view *v, plane first, int64_t count, area a, summary *out) {
+    return view_summary_of_steps(t, v->inputs[0], in_source(v, first), count, moved_to_source(v, a), out);
+}
+static scaling slice_packing(task *t, view *v, plane p, area a) {
+    return view_packing(t, SOURCE(v, p, a));
+}
 static k2r_status copy_slice_tile(task *t, view *v, plane p, area a, coded_tile *out, bool *found) {
     return view_copy_tile(t, SOURCE(v, p, a), out, found);
 }
@@ -66,6 +72,8 @@ static const view_class SLICE = {read_slice,
                                  .read_steps = read_slice_steps,
                                  .bounds_of_steps = slice_bounds_of_steps,
                                  .summary = slice_summary,
+                                 .summary_of_steps = slice_summary_of_steps,
+                                 .packing = slice_packing,
                                  .copy_tile = copy_slice_tile,
                                  .has_overview = slice_has_overview,
                                  .stage = stage_slice};

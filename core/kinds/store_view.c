@@ -1,6 +1,7 @@
 #include "kinds/store_view.h"
 
 #include "geo/crs.h"
+#include "kinds/runs_view.h"
 
 typedef struct {
     view view;
@@ -120,6 +121,17 @@ static k2r_status copy_stored_tile(task *t, view *v, plane p, area a, coded_tile
     return *found ? store_tile_bytes(t, s, at, &out->entry, &out->bytes) : K2R_OK;
 }
 
+static scaling store_packing(task *t, view *v, plane p, area a) {
+    const store *s = store_in(v);
+    int level = choose_level(s, &a);
+    const tile *found;
+    if (store_tile(t, s, (tile_address){level, p, a.x / TILE_SIDE, a.y / TILE_SIDE}, &found) != K2R_OK) {
+        task_defer_failure(t);
+        return UNSCALED;
+    }
+    return found->packing.span_count ? packing_of_row(&found->packing, (int)(a.y % TILE_SIDE)) : UNSCALED;
+}
+
 static void explain_store(const view *v, buffer *out) {
     put_format(out, "store %s", store_in(v)->name);
 }
@@ -131,20 +143,24 @@ static const view_class STORE_VIEW = {read_store,
                                       store_bounds,
                                       explain_store,
                                       .summary = store_summary,
+                                      .packing = store_packing,
                                       .copy_tile = copy_stored_tile,
                                       .has_overview = store_has_overview,
                                       .destroy = destroy};
 
-k2r_status view_of_store(task *t, store **s, view **out) {
-    store_view *v = view_new(&STORE_VIEW, sizeof *v, NULL, 0);
+k2r_status view_of_store(task *t, store **handle, view **out) {
+    SCOPED_VIEW view *v = view_new(&STORE_VIEW, sizeof(store_view), NULL, 0);
     if (!v)
         return FAIL_MEMORY(t);
-    v->store = take(s);
-    v->view.raster = *store_raster(v->store);
-    v->view.raster.crs.is_in_degrees = raster_is_plainly_in_degrees(&v->view.raster);
-    v->view.identity = v->store->container.identity;
-    v->view.modified = v->store->container.status.st_mtime;
-    *out = &v->view;
+    const store *s = ((store_view *)v)->store = take(handle);
+    raster described = *store_raster(s);
+    described.crs.is_in_degrees = raster_is_plainly_in_degrees(&described);
+    v->raster = store_is_in_runs(s) ? s->tiled : described;
+    v->identity = s->container.identity;
+    v->modified = s->container.status.st_mtime;
+    if (store_is_in_runs(s))
+        return view_of_runs(t, v, &described, s->cache_owner + 1 + s->level_count, out);
+    *out = take(&v);
     return K2R_OK;
 }
 
@@ -159,5 +175,6 @@ k2r_status view_open(task *t, const char *path, view **out) {
 }
 
 const store *view_store(const view *v) {
+    v = view_runs(v) ? view_runs(v) : v;
     return v->class == &STORE_VIEW ? store_in(v) : NULL;
 }

@@ -7,14 +7,17 @@ static k2r_status read_small(task *t, view *v, plane p, area a, leaf_room *room,
     return view_read(t, v, p, a, *out);
 }
 
+static bool has_an_end_in(const summary *s, key_range keys) {
+    return s->count && ((s->lo >= keys.lo && s->lo <= keys.hi) || (s->hi >= keys.lo && s->hi <= keys.hi));
+}
+
 /* Sets `*found` if the area has a valid cell within `keys`. */
 static k2r_status find_key(task *t, view *v, plane p, area a, key_range keys, bool *found) {
     bounds b = bounds_in_range(view_bounds(t, v, p, a), keys);
     if (b.valid == NONE_VALID)
         return K2R_OK;
     summary s;
-    if (b.valid == ALL_VALID || (view_summary(t, v, p, a, &s) && s.count &&
-                                 ((s.lo >= keys.lo && s.lo <= keys.hi) || (s.hi >= keys.lo && s.hi <= keys.hi)))) {
+    if (b.valid == ALL_VALID || (view_summary(t, v, p, a, &s) && has_an_end_in(&s, keys))) {
         *found = true;
     } else if (view_within_square(v, a, LEAF_SIDE)) {
         leaf_room room;
@@ -30,9 +33,22 @@ static k2r_status find_key(task *t, view *v, plane p, area a, key_range keys, bo
     return K2R_OK;
 }
 
+/* The summary of the steps from `p`, if they are stored as one run. */
+static bool summary_of_run(task *t, view *v, plane p, summary *out) {
+    return view_summary_of_steps(t, v, p, view_run_from(v, p.step), raster_area(&v->raster), out);
+}
+
 static k2r_status find_in_band(task *t, view *v, int64_t band, key_range keys, bool *found) {
-    for (plane p = {0, band}; !*found && p.step < v->raster.steps; p.step++)
-        TRY(find_key(t, v, p, raster_area(&v->raster), keys, found));
+    for (plane p = {0, band}; !*found && p.step < v->raster.steps;) {
+        int64_t end = p.step + view_run_from(v, p.step);
+        summary s;
+        if (summary_of_run(t, v, p, &s)) {
+            *found = has_an_end_in(&s, keys);
+            p.step = !s.count || s.hi < keys.lo || s.lo > keys.hi ? end : p.step;
+        }
+        for (; !*found && p.step < end; p.step++)
+            TRY(find_key(t, v, p, raster_area(&v->raster), keys, found));
+    }
     return K2R_OK;
 }
 
@@ -114,13 +130,26 @@ static k2r_status hunt_in(task *t, hunt *h, area a) {
     return K2R_OK;
 }
 
+static k2r_status hunt_in_run(task *t, hunt *h) {
+    int64_t end = h->plane.step + view_run_from(h->view, h->plane.step);
+    summary s;
+    if (summary_of_run(t, h->view, h->plane, &s)) {
+        if (s.count)
+            offer(h, s.lo, s.hi);
+        h->plane.step = end;
+    }
+    for (; h->plane.step < end; h->plane.step++)
+        TRY(hunt_in(t, h, raster_area(&h->view->raster)));
+    return K2R_OK;
+}
+
 k2r_status view_extreme_value(task *t, view *v, bool greatest, extreme_cell *out) {
     *out = (extreme_cell){0};
     for (int64_t band = 0; band < v->raster.bands; band++) {
         value_kind kind = band_kind(&v->raster, band);
         hunt h = {.view = v, .plane.band = band, .flip = greatest != kind_is_reversed(kind) ? 0 : -1};
-        for (; h.plane.step < v->raster.steps; h.plane.step++)
-            TRY(hunt_in(t, &h, raster_area(&v->raster)));
+        while (h.plane.step < v->raster.steps)
+            TRY(hunt_in_run(t, &h));
         int64_t key = h.best ^ h.flip;
         long double value = exact_value(kind, key);
         if (h.found && (!out->found || (greatest ? value > out->value : value < out->value)))

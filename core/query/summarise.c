@@ -49,13 +49,36 @@ k2r_status view_summarise(task *t, view *v, plane p, area a, summary *out) {
     return K2R_OK;
 }
 
+/* Those of a small grid are read together, and the rest are summarised one by one. */
+static k2r_status add_steps(task *t, view *v, plane first, int64_t count, summary *total) {
+    area all = raster_area(&v->raster);
+    int64_t together = all.w * all.h <= MOST_RUN_CELLS ? MIN(count, TILE_CELLS / (all.w * all.h)) : 1;
+    for (plane p = first; p.step < first.step + count;) {
+        summary s;
+        int64_t taken = 1;
+        TRY(task_check(t));
+        if (together == 1) {
+            TRY(view_summarise(t, v, p, all, &s));
+        } else if (!view_summary(t, v, p, all, &s)) {
+            taken = MIN(together, first.step + count - p.step);
+            SCOPED_CELLS cells c = cells_allocate(v->raster.type, all.w, taken * all.h);
+            TRY(c.values ? view_read_steps(t, v, p, taken, all, c) : FAIL_MEMORY(t));
+            s = kernels()->summarise(c, taken * all.w * all.h);
+        }
+        summary_add(v->raster.type, total, &s);
+        p.step += taken;
+    }
+    return K2R_OK;
+}
+
 k2r_status view_summarise_band(task *t, view *v, int64_t band, summary *out) {
     *out = (summary){0};
-    for (plane p = {0, band}; p.step < v->raster.steps; p.step++) {
+    for (plane p = {0, band}; p.step < v->raster.steps; p.step += view_run_from(v, p.step)) {
         summary s;
-        TRY(task_check(t));
-        TRY(view_summarise(t, v, p, raster_area(&v->raster), &s));
-        summary_add(v->raster.type, out, &s);
+        if (view_summary_of_steps(t, v, p, view_run_from(v, p.step), raster_area(&v->raster), &s))
+            summary_add(v->raster.type, out, &s);
+        else
+            TRY(add_steps(t, v, p, view_run_from(v, p.step), out));
     }
     return K2R_OK;
 }
@@ -76,6 +99,14 @@ bool view_statistics_are_stored(task *t, view *v) {
     summary s;
     FOR_EACH_PLANE (p, &v->raster)
         if (!view_summary(t, v, p, raster_area(&v->raster), &s))
+            return false;
+    return true;
+}
+
+bool view_totals_are_stored(task *t, view *v) {
+    summary s;
+    for (plane p = {0, 0}; p.band < v->raster.bands; p.band++)
+        if (!view_summary_of_steps(t, v, p, v->raster.steps, raster_area(&v->raster), &s))
             return false;
     return true;
 }

@@ -11,3 +11,5 @@ k2r_status view_summarise_band(task *t, view *v, int64_t band, summary *out);
 k2r_status view_scan(task *t, view *v);
 /* Whether the whole view's statistics are stored, and so cost no decoding. */
 bool view_statistics_are_stored(task *t, view *v);
+/* The same for each band of a series in runs, whose single steps have none. */
+bool view_totals_are_stored(task *t, view *v);

@@ -1,6 +1,7 @@
 #include "store/container.h"
 
 #include <fcntl.h>
+#include <sys/file.h>
 #include <xxhash.h>
 
 #include "kernels/kernels.h"
@@ -12,9 +13,9 @@ static const uint8_t MAGIC[8] = {0x89, 'K', '2', 'R', '\r', '\n', 0x1a, '\n'};
 typedef struct {
     uint8_t magic[8];
     uint32_t version, kind;
-    uint32_t must_know, may_ignore; /* feature bits; this version has none */
+    uint32_t features, hints;
     uint64_t root_offset, root_size, root_checksum;
-    uint64_t reserved;
+    uint64_t superseded;
     uint64_t checksum; /* of all before it, in every version */
 } header;
 _Static_assert(sizeof(header) == HEADER_SIZE, "the header has no padding");
@@ -50,10 +51,11 @@ static k2r_status read_header(task *t, int fd, header *h) {
         return FAIL(t, K2R_NOT_A_STORE, "not a k2r store%s", size ? "" : ": the file is empty");
     if (!has_magic || !intact)
         return FAIL(t, K2R_DAMAGED, "damaged: its header is %s", size == sizeof *h ? "corrupt" : "cut short");
-    if (h->version > FORMAT_VERSION || h->must_know || (h->kind != CONTENT_RASTER && h->kind != CONTENT_LAYER))
+    if (h->version > FORMAT_VERSION || h->features & ~ALL_FEATURES ||
+        (h->kind != CONTENT_RASTER && h->kind != CONTENT_LAYER))
         return FAIL(t, K2R_TOO_NEW,
                     "written by a newer version of k2r (format %u, features %#x); this one reads format %d", h->version,
-                    h->must_know, FORMAT_VERSION);
+                    h->features, FORMAT_VERSION);
     return K2R_OK;
 }
 
@@ -78,6 +80,9 @@ k2r_status container_open(task *t, int fd, container *c) {
         h.root_offset > INT64_MAX)
         return FAIL(t, K2R_DAMAGED, "damaged: its header is impossible");
     c->kind = h.kind;
+    c->features = h.features;
+    c->hints = h.hints;
+    c->superseded = h.superseded;
     c->identity = hash_mix(file_identity(&c->status), h.root_checksum);
     c->root_offset = h.root_offset;
     c->length = h.root_offset + h.root_size;
@@ -97,6 +102,28 @@ k2r_status container_open_path(task *t, const char *path, container *c) {
     return fd < 0 ? FAIL_SYSTEM(t, "cannot open") : container_open(t, fd, c);
 }
 
+k2r_status container_open_locked(task *t, const char *path, container *c) {
+    for (;;) {
+        SCOPED_DESCRIPTOR int fd = open(path, O_RDWR | O_CLOEXEC | O_NONBLOCK);
+        if (fd < 0)
+            return FAIL_SYSTEM(t, "cannot open it for writing");
+        while (flock(fd, LOCK_EX) != 0) {
+            if (errno != EINTR)
+                return FAIL_SYSTEM(t, "cannot lock it");
+            TRY(task_check(t));
+        }
+        struct stat locked, named;
+        bool was_replaced = fstat(fd, &locked) == 0 && stat(path, &named) == 0 && locked.st_ino != named.st_ino;
+        if (!was_replaced)
+            return container_open(t, take_descriptor(&fd), c);
+    }
+}
+
+k2r_status container_reopen(task *t, const container *c, container *out) {
+    int fd = fcntl(c->fd, F_DUPFD_CLOEXEC, 0);
+    return fd < 0 ? FAIL_SYSTEM(t, "cannot open") : container_open(t, fd, out);
+}
+
 void container_close(container *c) {
     open_containers -= c->is_counted;
     c->is_counted = false;
@@ -108,13 +135,17 @@ cursor container_root(const container *c) {
     return cursor_over(c->root.data + sizeof(segment), c->root.size - sizeof(segment));
 }
 
-k2r_status piece_read(task *t, int fd, piece p, void *out) {
+static k2r_status read_piece(task *t, int fd, piece p, void *out) {
     if (!p.size)
         return K2R_OK;
     TRY(read_at(t, fd, p.offset, out, p.size));
     return checksums_match(p.checksum, (uint32_t)kernels()->checksum(out, p.size))
                ? K2R_OK
                : FAIL(t, K2R_DAMAGED, "it fails its checksum");
+}
+
+k2r_status container_read(task *t, const container *c, piece p, void *out) {
+    return read_piece(t, c->fd, p, out);
 }
 
 static void free_hash(XXH3_state_t **hash) {
@@ -146,17 +177,47 @@ k2r_status container_verify(task *t, const container *c) {
     }
 }
 
-k2r_status container_begin(task *t, int fd, const container *existing, container_writer *w) {
-    *w = (container_writer){fd, HEADER_SIZE, HEADER_SIZE, 0, XXH3_createState()};
-    if (!w->segment_hash)
+static k2r_status begin_segment(task *t, container_writer *w, int fd, uint64_t start, uint64_t position) {
+    if (!(w->segment_hash = XXH3_createState()))
         return FAIL_MEMORY(t);
     XXH3_64bits_reset(w->segment_hash);
-    if (!existing)
-        return K2R_OK;
-    w->position = w->flushed = existing->length;
-    w->segment_start = existing->root_offset;
+    w->fd = fd;
+    w->segment_start = start;
+    w->position = w->flushed = position;
+    return K2R_OK;
+}
+
+k2r_status container_create(task *t, const char *path, bool replace, container_writer *w) {
+    TRY(new_file_create(t, path, replace, &w->created));
+    return begin_segment(t, w, w->created.fd, HEADER_SIZE, HEADER_SIZE);
+}
+
+static bool cut_to_length(const container *c) {
+    return ftruncate(c->fd, (off_t)c->length) == 0;
+}
+
+k2r_status container_continue(task *t, const container *existing, container_writer *w) {
+    TRY(begin_segment(t, w, existing->fd, existing->root_offset, existing->length));
     XXH3_64bits_update(w->segment_hash, existing->root.data, existing->root.size);
-    return ftruncate(fd, (off_t)existing->length) == 0 ? K2R_OK : FAIL_SYSTEM(t, "cannot write");
+    w->continued = existing;
+    w->features = existing->features;
+    w->hints = existing->hints;
+    w->superseded = MIN(existing->superseded, existing->length) + existing->root.size;
+    return cut_to_length(existing) ? K2R_OK : FAIL_SYSTEM(t, "cannot write");
+}
+
+k2r_status container_replace(task *t, const container *existing, const char *path, container_writer *w) {
+    SCOPED_MEMORY char *target = realpath(path, NULL); /* a symbolic link stays one */
+    struct stat named, made;
+    if (!target || stat(target, &named) != 0)
+        return FAIL_SYSTEM(t, "cannot find it again");
+    if (named.st_ino != existing->status.st_ino)
+        return FAIL(t, K2R_INVALID, "another file has taken its place");
+    TRY(container_create(t, target, true, w));
+    bool has_owner = fstat(w->fd, &made) == 0 && made.st_uid == named.st_uid && made.st_gid == named.st_gid;
+    return has_owner || fchown(w->fd, named.st_uid, named.st_gid) == 0
+               ? K2R_OK
+               : FAIL_SYSTEM(t, "cannot write it anew with the same owner");
 }
 
 k2r_status container_put(task *t, container_writer *w, const void *bytes, size_t size, piece *where) {
@@ -164,14 +225,34 @@ k2r_status container_put(task *t, container_writer *w, const void *bytes, size_t
     if (!size)
         return K2R_OK;
     *where = (piece){w->position, (uint32_t)size, (uint32_t)kernels()->checksum(bytes, size)};
-    TRY(write_at(t, w->fd, w->position, bytes, size));
-    XXH3_64bits_update(w->segment_hash, bytes, size);
     w->position += size;
+    if (w->fd < 0)
+        return K2R_OK;
+    TRY(write_at(t, w->fd, where->offset, bytes, size));
+    XXH3_64bits_update(w->segment_hash, bytes, size);
     if (w->position - w->flushed >= SYNC_EVERY) {
         write_behind_start(&w->syncing, w->fd);
         w->flushed = w->position;
     }
     return K2R_OK;
+}
+
+k2r_status container_read_back(task *t, const container_writer *w, piece p, void *out) {
+    return read_piece(t, w->fd, p, out);
+}
+
+k2r_status container_so_far(task *t, const container_writer *w, container *out) {
+    *out = (container){.fd = fcntl(w->fd, F_DUPFD_CLOEXEC, 0), .features = w->features, .length = w->position};
+    return out->fd < 0 ? FAIL_SYSTEM(t, "cannot read the new store back") : K2R_OK;
+}
+
+static k2r_status switch_header(task *t, container_writer *w, const header *h) {
+    if (fdatasync(w->fd) != 0)
+        return FAIL_SYSTEM(t, "cannot write");
+    TRY(task_check(t));
+    w->continued = NULL; /* from here on the new bytes may be in use */
+    TRY(write_at(t, w->fd, 0, h, sizeof *h));
+    return fdatasync(w->fd) == 0 ? K2R_OK : FAIL_SYSTEM(t, "cannot write");
 }
 
 k2r_status container_commit(task *t, container_writer *w, content_kind kind, const buffer *root) {
@@ -183,23 +264,27 @@ k2r_status container_commit(task *t, container_writer *w, content_kind kind, con
         return FAIL(t, K2R_TOO_BIG, "the description needs more than %d MiB", MOST_ROOT_BYTES >> 20);
     TRY(write_at(t, w->fd, w->position, bytes.data, bytes.size));
 
-    header h = {.version = FORMAT_VERSION,
+    header h = {.version = w->features ? FORMAT_VERSION : 1,
                 .kind = kind,
+                .features = w->features,
+                .hints = w->hints,
+                .superseded = w->superseded,
                 .root_offset = w->position,
                 .root_size = bytes.size,
                 .root_checksum = kernels()->checksum(bytes.data, bytes.size)};
     memcpy(h.magic, MAGIC, sizeof MAGIC);
     h.checksum = header_checksum(h);
     TRY(write_behind_finish(t, &w->syncing));
-    bool in_place = w->segment_start != HEADER_SIZE; /* a new file is made durable as a whole, before it is named */
-    if (in_place && fdatasync(w->fd) != 0)
-        return FAIL_SYSTEM(t, "cannot write");
-    TRY(task_check(t));
+    if (w->continued)
+        return switch_header(t, w, &h);
     TRY(write_at(t, w->fd, 0, &h, sizeof h));
-    return in_place && fdatasync(w->fd) != 0 ? FAIL_SYSTEM(t, "cannot write") : K2R_OK;
+    return new_file_publish(t, &w->created);
 }
 
 void container_writer_free(container_writer *w) {
     write_behind_wait(&w->syncing);
     free_hash(&w->segment_hash);
+    new_file_close(&w->created);
+    if (w->continued)
+        cut_to_length(take(&w->continued));
 }

@@ -15,13 +15,13 @@ static k2r_status open_copy(task *t, tile_shape shape, const summary *s, const b
     return tile_open(t, *out, NULL);
 }
 
-static k2r_status recall_snapshot(task *t, snapshot_chain *h, int fd, tile_shape shape) {
+static k2r_status recall_snapshot(task *t, snapshot_chain *h, const container_writer *file, tile_shape shape) {
     if (!h->has_snapshot || h->snapshot)
         return K2R_OK;
     h->snapshot = tile_allocate(shape, &h->snapshot_entry.summary, h->snapshot_entry.piece.size);
     if (!h->snapshot)
         return FAIL_MEMORY(t);
-    TRY(piece_read(t, fd, h->snapshot_entry.piece, h->snapshot->bytes));
+    TRY(container_read_back(t, file, h->snapshot_entry.piece, h->snapshot->bytes));
     return tile_open(t, h->snapshot, NULL);
 }
 
@@ -61,7 +61,7 @@ static k2r_status promote_held(task *t, snapshot_chain *h, int64_t step) {
 k2r_status snapshots_encode(task *t, snapshot_chain *h, const snapshot_rule *rule, int64_t step, tile_input *in,
                             coded_tile *due) {
     if (!rule->snapshot_every || step % rule->snapshot_every) {
-        TRY(recall_snapshot(t, h, rule->fd, in->shape));
+        TRY(recall_snapshot(t, h, rule->file, in->shape));
         in->snapshots[0] = h->snapshot;
         in->snapshots[1] = h->held_as_snapshot;
     }

@@ -15,7 +15,7 @@ typedef struct {
      * its snapshots in memory, compressed; without it a snapshot is read back from the file. */
     bool looks_ahead;
     bool is_series;
-    int fd;
+    const container_writer *file;
 } snapshot_rule;
 
 /* Starts zeroed. */

@@ -21,11 +21,16 @@ static k2r_status store_new(task *t, container *c, const char *name, store **out
     return (*out)->name ? K2R_OK : FAIL_MEMORY(t);
 }
 
+static void settle_tiled(store *s) {
+    s->tiled = store_is_in_runs(s) ? raster_of_runs(store_raster(s)) : *store_raster(s);
+}
+
 k2r_status store_assemble(task *t, container *c, const char *name, const raster *r, const store_level *levels,
                           int level_count, store **out) {
     SCOPED_STORE store *s = NULL;
     TRY(store_new(t, c, name, &s));
     TRY(raster_copy(t, r, &s->description));
+    settle_tiled(s);
     s->cache_owner = cache_new_owner(1 + MOST_LEVELS);
     s->level_count = level_count;
     memcpy(s->levels, levels, level_count * sizeof *levels);
@@ -54,18 +59,22 @@ k2r_status store_open(task *t, container *c, const char *name, store **out) {
     TRY(store_new(t, c, name, &s));
     s->cache_owner = s->container.identity; /* so that the cache outlives this opening of the file */
     cursor root = container_root(&s->container);
-    TRY(raster_read(t, cursor_rest(get_blob(&root)), s->container.length / 2, &s->description));
-    s->level_count = (int)get_varint(&root, MOST_LEVELS);
+    bool in_runs = store_is_in_runs(s);
+    uint64_t most_planes = s->container.length / 2 * (in_runs ? RUN_STEPS : 1);
+    TRY(raster_read(t, cursor_rest(get_blob(&root)), most_planes, &s->description));
+    if (in_runs && !raster_fits_runs(store_raster(s)))
+        return FAIL(t, K2R_DAMAGED, "damaged: its description is impossible");
+    settle_tiled(s);
+    s->level_count = (int)get_varint(&root, in_runs ? 1 : MOST_LEVELS);
     for (int i = 0; i < s->level_count; i++) {
         store_level *l = &s->levels[i];
-        l->grid = level_grid_of(store_raster(s), (int)get_varint(&root, 30));
+        l->grid = level_grid_of(&s->tiled, (int)get_varint(&root, 30));
         l->planes.offset = get_varint(&root, INT64_MAX);
         l->planes.size = (uint32_t)get_varint(&root, MOST_PIECE_BYTES);
         l->planes.checksum = (uint32_t)get_fixed(&root, 4);
         root.failed |= i ? l->grid.shift <= l[-1].grid.shift : l->grid.shift != 0;
         /* Every tile has an entry of at least two bytes. */
-        root.failed |=
-            (uint64_t)(l->grid.across * l->grid.down * raster_planes(store_raster(s))) > s->container.length / 2;
+        root.failed |= (uint64_t)(l->grid.across * l->grid.down * raster_planes(&s->tiled)) > s->container.length / 2;
     }
     if (root.failed || !s->level_count)
         return FAIL(t, K2R_DAMAGED, "damaged: its list of levels is impossible");
@@ -91,7 +100,7 @@ static k2r_status load_page(task *t, const store *s, piece where, int count, con
             return FAIL_MEMORY(t);
         if (where.size > sizeof bytes || !container_holds(&s->container, where))
             return FAIL_IMPOSSIBLE(t, "directory");
-        if (piece_read(t, s->container.fd, where, bytes) != K2R_OK)
+        if (container_read(t, &s->container, where, bytes) != K2R_OK)
             return FAIL_WITHIN(t, "its directory");
         *p = (page){{.key = key, .bytes = memory, .references = 1}, count};
         cursor c = cursor_over(bytes, where.size);
@@ -105,13 +114,13 @@ static k2r_status load_page(task *t, const store *s, piece where, int count, con
 
 /* The page at `depth` on the way to plane `index`. */
 static k2r_status load_plane_page(task *t, const store *s, piece where, int64_t index, int depth, const page **out) {
-    int64_t all = ((raster_planes(store_raster(s)) - 1) >> PLANE_PAGE_SHIFT * depth) + 1,
+    int64_t all = ((raster_planes(&s->tiled) - 1) >> PLANE_PAGE_SHIFT * depth) + 1,
             first = index >> PLANE_PAGE_SHIFT * depth & -PAGE_ENTRIES;
     return load_page(t, s, where, (int)MIN(PAGE_ENTRIES, all - first), out);
 }
 
 static k2r_status find_entry(task *t, const store *s, tile_address at, int depth, entry *out) {
-    const raster *r = store_raster(s);
+    const raster *r = &s->tiled;
     const level_grid *g = &s->levels[at.level].grid;
     const entry *e = &(entry){.piece = s->levels[at.level].planes};
     const page *p;
@@ -135,12 +144,16 @@ static k2r_status find_entry(task *t, const store *s, tile_address at, int depth
 }
 
 k2r_status store_blame(task *t, const store *s, tile_address at) {
-    char overview[32] = "";
+    const char *damaged = t->error.status == K2R_DAMAGED ? "damaged: " : "";
+    long long band = at.plane.band + 1, step = at.plane.step;
+    if (store_is_in_runs(s))
+        return FAIL_WITHIN(t, "%s: %stile %lld, band %lld, steps %lld to %lld", s->name, damaged, (long long)at.column,
+                           band, step * RUN_STEPS, step * RUN_STEPS + steps_in_run(store_raster(s), step) - 1);
+    char overview[48] = "";
     if (at.level)
         snprintf(overview, sizeof overview, " of overview 1/%lld", 1LL << s->levels[at.level].grid.shift);
-    return FAIL_WITHIN(t, "%s: %stile %lld,%lld%s, band %lld, step %lld", s->name,
-                       t->error.status == K2R_DAMAGED ? "damaged: " : "", (long long)at.column, (long long)at.row,
-                       overview, (long long)at.plane.band + 1, (long long)at.plane.step);
+    return FAIL_WITHIN(t, "%s: %stile %lld,%lld%s, band %lld, step %lld", s->name, damaged, (long long)at.column,
+                       (long long)at.row, overview, band, step);
 }
 
 k2r_status store_entry(task *t, const store *s, tile_address at, int depth, entry *out) {
@@ -152,7 +165,7 @@ k2r_status store_entry(task *t, const store *s, tile_address at, int depth, entr
 }
 
 static k2r_status load_tile(task *t, const store *s, tile_address at, bool must_be_snapshot, tile **out) {
-    const raster *r = store_raster(s);
+    const raster *r = &s->tiled;
     const level_grid *g = &s->levels[at.level].grid;
     cache_key key = {s->cache_owner + 1 + at.level,
                      (raster_plane_index(r, at.plane) * g->down + at.row) * g->across + at.column};
@@ -166,7 +179,7 @@ static k2r_status load_tile(task *t, const store *s, tile_address at, bool must_
     if (!loaded)
         return FAIL_MEMORY(t);
     loaded->item.key = key;
-    TRY(piece_read(t, s->container.fd, e.piece, loaded->bytes));
+    TRY(container_read(t, &s->container, e.piece, loaded->bytes));
     tile *snapshot = NULL;
     at.plane.step -= e.back;
     if (e.back && load_tile(t, s, at, true, &snapshot) != K2R_OK)
@@ -188,20 +201,36 @@ k2r_status store_tile_bytes(task *t, const store *s, tile_address at, entry *e, 
     uint8_t *room = buffer_extend(bytes, e->piece.size);
     if (!room)
         return FAIL_MEMORY(t);
-    return piece_read(t, s->container.fd, e->piece, room) ? store_blame(t, s, at) : K2R_OK;
+    return container_read(t, &s->container, e->piece, room) ? store_blame(t, s, at) : K2R_OK;
 }
 
-k2r_status store_resume_planes(task *t, const store *s, int level, plane_tree_builder *b) {
-    int64_t planes = raster_planes(store_raster(s));
+static k2r_status add_dropped_tiles(task *t, const store *s, int level, int64_t kept, uint64_t *bytes) {
+    const level_grid *g = &s->levels[level].grid;
+    for (int64_t index = kept * s->tiled.bands; index < raster_planes(&s->tiled); index++)
+        for (int64_t i = 0; i < g->across * g->down; i++) {
+            entry e;
+            TRY(store_entry(t, s, (tile_address){level, raster_plane(&s->tiled, index), i % g->across, i / g->across},
+                            0, &e));
+            *bytes += e.piece.size;
+        }
+    return K2R_OK;
+}
+
+k2r_status store_resume_planes(task *t, const store *s, int level, int64_t kept, plane_tree_builder *b,
+                               uint64_t *superseded) {
+    TRY(add_dropped_tiles(t, s, level, kept, superseded));
+    int64_t last = kept * s->tiled.bands - 1;
     piece where = s->levels[level].planes;
-    b->depth = plane_tree_depth(planes);
-    for (int depth = b->depth - 1; depth >= 0; depth--) {
+    b->depth = kept ? plane_tree_depth(last + 1) : 0;
+    for (int depth = plane_tree_depth(raster_planes(&s->tiled)) - 1; kept && depth >= 0; depth--) {
         const page *p;
-        if (load_plane_page(t, s, where, planes - 1, depth, &p) != K2R_OK)
+        if (load_plane_page(t, s, where, last, depth, &p) != K2R_OK)
             return FAIL_WITHIN(t, "%s: damaged", s->name);
-        memcpy(b->waiting[depth], p->entries, p->count * sizeof(entry));
-        b->count[depth] = p->count - (depth > 0); /* the last child is written again, with more in it */
-        where = p->entries[p->count - 1].piece;
+        int at = (int)((last >> PLANE_PAGE_SHIFT * depth) % PAGE_ENTRIES);
+        b->count[depth] = at + !depth; /* the page below is written again, with more in it */
+        memcpy(b->waiting[depth], p->entries, b->count[depth] * sizeof(entry));
+        *superseded += where.size;
+        where = p->entries[at].piece;
     }
     return K2R_OK;
 }

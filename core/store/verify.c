@@ -1,12 +1,12 @@
 #include "store/verify.h"
 
 static int64_t tile_count(const store *s, int level) {
-    return s->levels[level].grid.across * s->levels[level].grid.down * raster_planes(store_raster(s));
+    return s->levels[level].grid.across * s->levels[level].grid.down * raster_planes(&s->tiled);
 }
 
 static tile_address nth_tile(const store *s, int level, int64_t index) {
     const level_grid *g = &s->levels[level].grid;
-    return (tile_address){level, raster_plane(store_raster(s), index / (g->across * g->down)), index % g->across,
+    return (tile_address){level, raster_plane(&s->tiled, index / (g->across * g->down)), index % g->across,
                           index / g->across % g->down};
 }
 
@@ -99,17 +99,19 @@ k2r_status store_verify(task *t, const store *s, void (*report)(void *context, c
 static k2r_status measure_tile(task *t, const store *s, tile_address at, store_usage *usage) {
     const tile *found;
     TRY(store_tile(t, s, at, &found));
+    const tile *core = tile_core(found);
     usage->tiles++;
-    usage->logs += found->snapshot != NULL;
-    usage->uniform_tiles += !found->structure;
-    size_t coded = found->structure ? found->structure_size : 0;
+    usage->packed_tiles += tile_bytes_are_packed(found->bytes, found->size);
+    usage->logs += core->snapshot != NULL;
+    usage->uniform_tiles += !core->structure;
+    size_t coded = core->structure ? core->structure_size : 0;
     usage->code_map += found->size - coded;
-    if (!found->structure)
+    if (!core->structure)
         return K2R_OK;
-    usage->trees += found->structure->index_bytes;
-    usage->leaves += coded - found->structure->index_bytes;
-    usage->by_encoding[found->bytes[0] / TILE_ENCODING].tiles++;
-    usage->by_encoding[found->bytes[0] / TILE_ENCODING].bytes += found->size;
+    usage->trees += core->structure->index_bytes;
+    usage->leaves += coded - core->structure->index_bytes;
+    usage->by_encoding[core->bytes[0] / TILE_ENCODING].tiles++;
+    usage->by_encoding[core->bytes[0] / TILE_ENCODING].bytes += found->size;
     return K2R_OK;
 }
 

@@ -8,7 +8,7 @@
 k2r_status store_verify(task *t, const store *s, void (*report)(void *context, const char *fault), void *context);
 
 typedef struct {
-    uint64_t tiles, uniform_tiles, logs;
+    uint64_t tiles, uniform_tiles, packed_tiles, logs;
     uint64_t code_map, trees, leaves, overviews, directory; /* bytes, which add up to the file's length */
     struct {
         uint64_t tiles, bytes;

@@ -1,4 +1,4 @@
-#include "vector/layer.h"
+#include "vector/feature_block.h"
 
 #include "base/number.h"
 
@@ -28,7 +28,7 @@ k2r_status layer_open(task *t, container *c, const char *name, layer **out) {
     *l = (layer){.references = 1, .container = *c, .name = strdup(name)};
     *c = (container)NO_CONTAINER;
     cursor root = container_root(&l->container);
-    l->feature_count = (int64_t)get_varint(&root, MIN(MOST_FEATURES, l->container.length / sizeof(feature_header)));
+    l->feature_count = (int64_t)get_varint(&root, MIN(MOST_FEATURES, l->container.length / sizeof(uint32_t)));
     l->height = layer_height(l->feature_count);
     l->crs = crs_read(&root);
     l->field_count = (int)get_varint(&root, MOST_FIELDS);
@@ -70,7 +70,7 @@ static k2r_status load_page(task *t, const layer *l, int kind, int64_t index, pi
         if (!made)
             return FAIL_MEMORY(t);
         made->item = (cache_item){.key = key, .bytes = sizeof *made + size, .references = 1};
-        TRY(piece_read(t, l->container.fd, where, made->bytes));
+        TRY(container_read(t, &l->container, where, made->bytes));
         found = (plain_page *)task_keep(t, take(&made));
     }
     *out = found->bytes;
@@ -90,63 +90,13 @@ static k2r_status load_branches(task *t, const layer *l, layer_node parent, cons
                : K2R_OK;
 }
 
-static bool geometry_is_possible(const geometry *g) {
-    uint64_t points = 0;
-    for (const geometry_part *p = g->parts; p < g->parts + g->part_count; points += p++->point_count) {
-        bool orphan = p->role == PART_HOLE && (p == g->parts || p[-1].role < PART_SHELL);
-        if (p->role > PART_HOLE || orphan || !p->point_count || (p->role == PART_POINT && p->point_count != 1))
-            return false;
-    }
-    for (size_t i = 0; i < 2 * (size_t)g->point_count; i++)
-        if (!isfinite(g->xy[i]))
-            return false;
-    return points == g->point_count;
-}
-
-static bool attributes_are_possible(const layer *l, blob attributes) {
-    cursor c = cursor_over(attributes.data, attributes.size);
-    for (int i = 0; i < l->field_count && !c.failed; i++) {
-        if (!get_varint(&c, 1))
-            continue;
-        const char *text = (const char *)get_bytes(&c, strnlen((const char *)c.at, cursor_left(&c)) + 1);
-        c.failed |= text && l->fields[i].type != FIELD_TEXT &&
-                    text[strspn(text, "0123456789+-.einfa")]; /* numbers go out unquoted */
-    }
-    return !c.failed && c.at == c.end;
-}
-
-static bool parse_feature(const layer *l, cursor *c, feature *f) {
-    const feature_header *h = (const feature_header *)get_bytes(c, sizeof *h);
-    if (!h)
-        return false;
-    *f = (feature){.fid = h->fid,
-                   .geometry = {.part_count = h->part_count, .point_count = h->point_count, .is_multi = h->is_multi}};
-    f->geometry.parts = (const geometry_part *)get_bytes(c, h->part_count * sizeof(geometry_part));
-    f->geometry.xy = (const double *)get_bytes(c, h->point_count * sizeof(double[2]));
-    f->attributes = (blob){get_bytes(c, round_up(h->attribute_bytes, 8)), h->attribute_bytes};
-    if (c->failed || !geometry_is_possible(&f->geometry))
-        return false;
-    f->envelope = envelope_of_points(f->geometry.xy, h->point_count);
-    return attributes_are_possible(l, f->attributes);
-}
-
 static k2r_status load_block(task *t, const layer *l, layer_node n, feature_block **out) {
     cache_key key = {l->container.identity, n.index};
     if ((*out = (feature_block *)cache_find(key)))
         return K2R_OK;
-    piece where = n.branch.piece;
-    if (!container_holds(&l->container, where))
-        return FAIL(t, K2R_DAMAGED, "its place is impossible");
-    SCOPED_MEMORY feature_block *b = malloc(sizeof *b + where.size);
-    if (!b)
-        return FAIL_MEMORY(t);
-    b->item = (cache_item){.key = key, .bytes = sizeof *b + where.size, .references = 1};
-    b->count = count_under(l, n);
-    TRY(piece_read(t, l->container.fd, where, b->bytes));
-    cursor c = cursor_over(b->bytes, where.size);
-    for (int i = 0; i < b->count; i++)
-        if (!parse_feature(l, &c, &b->features[i]))
-            return FAIL(t, K2R_DAMAGED, "a feature in it is impossible");
+    SCOPED_MEMORY feature_block *b = NULL;
+    TRY(block_load(t, l, n.branch.piece, count_under(l, n), &b));
+    b->item.key = key;
     *out = (feature_block *)cache_insert(take(&b));
     return K2R_OK;
 }

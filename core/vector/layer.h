@@ -66,19 +66,13 @@ typedef struct {
     field_type type;
 } field;
 
-/* How a feature starts in a block. Its parts, points and attributes follow, and zeros to a multiple of 8 bytes. */
-typedef struct {
-    int64_t fid;
-    uint32_t part_count, point_count, attribute_bytes, is_multi;
-} feature_header;
-
 /* A child in the R-tree: a page of more children or, at height 0, a block of features. */
 typedef struct {
     envelope envelope;
     piece piece;
 } branch;
 
-_Static_assert(sizeof(feature_header) == 24 && sizeof(branch) == 48, "these are in the file as they are");
+_Static_assert(sizeof(branch) == 48, "it is in the file as it is");
 
 typedef struct {
     atomic_int references;

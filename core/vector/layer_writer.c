@@ -1,5 +1,10 @@
 #include "vector/layer_writer.h"
 
+#include "vector/feature_block.h"
+
+/* A smaller layer has plain blocks, which version 1 reads. */
+enum { WORTH_CODING = 64 << 10 };
+
 typedef struct {
     int64_t fid;
     uint64_t offset; /* in the scratch file, which also tells the order of arrival */
@@ -20,12 +25,12 @@ void put_attribute(buffer *attributes, const char *text) {
 
 k2r_status layer_writer_begin(task *t, const char *path, bool replace, layer_writer *w) {
     w->extent = NO_ENVELOPE;
-    TRY(new_file_create(t, path, replace, &w->file));
+    TRY(container_create(t, path, replace, &w->file));
     return new_file_create(t, path, true, &w->scratch);
 }
 
 void layer_writer_free(layer_writer *w) {
-    new_file_close(&w->file);
+    container_writer_free(&w->file);
     new_file_close(&w->scratch);
     buffer_free(&w->pending);
     buffer_free(&w->tickets);
@@ -42,13 +47,7 @@ static k2r_status spill(task *t, layer_writer *w) {
 k2r_status layer_writer_add(task *t, layer_writer *w, const feature *f) {
     const geometry *g = &f->geometry;
     size_t start = w->pending.size;
-    put_bytes(&w->pending,
-              &(feature_header){f->fid, g->part_count, g->point_count, (uint32_t)f->attributes.size, g->is_multi},
-              sizeof(feature_header));
-    put_bytes(&w->pending, g->parts, g->part_count * sizeof *g->parts);
-    put_bytes(&w->pending, g->xy, g->point_count * sizeof(double[2]));
-    put_bytes(&w->pending, f->attributes.data, f->attributes.size);
-    put_zeros(&w->pending, -f->attributes.size % 8);
+    put_plain_feature(&w->pending, f);
     if (w->pending.size - start > MOST_FEATURE_BYTES)
         return FAIL(t, K2R_TOO_BIG, "feature %lld is past the limit of %d MiB", (long long)f->fid,
                     MOST_FEATURE_BYTES >> 20);
@@ -94,41 +93,45 @@ static int by_fid(const void *first, const void *second) {
     return a->fid != b->fid ? (a->fid > b->fid ? 1 : -1) : by_arrival(a, b);
 }
 
-static k2r_status write_block(task *t, layer_writer *w, container_writer *out, const ticket *tickets, size_t count,
-                              branch *made) {
+static k2r_status write_block(task *t, layer_writer *w, const ticket *tickets, size_t count, branch *made) {
     buffer *block = &w->pending;
     buffer_truncate(block, 0);
-    made->envelope = NO_ENVELOPE;
     for (const ticket *next = tickets; next < tickets + count; next++) {
         uint8_t *record = buffer_extend(block, next->size);
         if (!record)
             return FAIL_MEMORY(t);
         TRY(read_at(t, w->scratch.fd, next->offset, record, next->size));
-        const feature_header *h = (const feature_header *)record;
-        made->envelope = envelope_union(
-            made->envelope,
-            envelope_of_points((const double *)(record + sizeof *h + h->part_count * sizeof(geometry_part)),
-                               h->point_count));
+    }
+    feature features[FANOUT];
+    cursor c = cursor_over(block->data, block->size);
+    made->envelope = NO_ENVELOPE;
+    for (feature *f = features; f < features + count; f++) {
+        *f = get_plain_feature(&c);
+        made->envelope = envelope_union(made->envelope, envelope_of_points(f->geometry.xy, f->geometry.point_count));
     }
     TRY(task_check(t));
-    return container_put(t, out, block->data, block->size, &made->piece);
+    SCOPED_BUFFER buffer coded = {0};
+    if (w->file.features & FEATURE_CODED_BLOCKS) {
+        TRY(block_encode(t, features, (int)count, &coded));
+        block = &coded;
+    }
+    return container_put(t, &w->file, block->data, block->size, &made->piece);
 }
 
-static k2r_status write_tree(task *t, layer_writer *w, container_writer *out, const ticket *tickets, size_t count,
-                             branch *root) {
+static k2r_status write_tree(task *t, layer_writer *w, const ticket *tickets, size_t count, branch *root) {
     size_t width = MAX(1, (count + FANOUT - 1) / FANOUT);
     SCOPED_MEMORY branch *level = calloc(width, sizeof *level);
     if (!level)
         return FAIL_MEMORY(t);
     level->envelope = NO_ENVELOPE;
     for (size_t i = 0; i < count; i += FANOUT)
-        TRY(write_block(t, w, out, tickets + i, MIN(FANOUT, count - i), &level[i / FANOUT]));
+        TRY(write_block(t, w, tickets + i, MIN(FANOUT, count - i), &level[i / FANOUT]));
     for (; width > 1; width = (width + FANOUT - 1) / FANOUT)
         for (size_t i = 0; i < width; i += FANOUT) {
             branch parent = {.envelope = NO_ENVELOPE};
             for (size_t child = i; child < MIN(i + FANOUT, width); child++)
                 parent.envelope = envelope_union(parent.envelope, level[child].envelope);
-            TRY(container_put(t, out, level + i, MIN(FANOUT, width - i) * sizeof *level, &parent.piece));
+            TRY(container_put(t, &w->file, level + i, MIN(FANOUT, width - i) * sizeof *level, &parent.piece));
             level[i / FANOUT] = parent;
         }
     *root = *level;
@@ -165,13 +168,12 @@ k2r_status layer_writer_finish(task *t, layer_writer *w, const crs_info *crs, co
     if (count)
         qsort(tickets, count, sizeof *tickets, by_key);
 
-    SCOPED_CONTAINER_WRITER container_writer out = {0};
     SCOPED_BUFFER buffer order = {0};
     SCOPED_BUFFER buffer root = {0};
     branch top;
-    TRY(container_begin(t, w->file.fd, NULL, &out));
-    TRY(write_tree(t, w, &out, tickets, count, &top));
-    TRY(write_order(t, &out, tickets, count, &order));
+    w->file.features = w->spilled >= WORTH_CODING ? FEATURE_CODED_BLOCKS : 0;
+    TRY(write_tree(t, w, tickets, count, &top));
+    TRY(write_order(t, &w->file, tickets, count, &order));
     put_varint(&root, count);
     crs_write(&root, crs);
     put_varint(&root, field_count);
@@ -181,6 +183,5 @@ k2r_status layer_writer_finish(task *t, layer_writer *w, const crs_info *crs, co
     }
     put_bytes(&root, &top, sizeof top);
     put_blob(&root, order.data, order.size);
-    TRY(container_commit(t, &out, CONTENT_LAYER, &root));
-    return new_file_publish(t, &w->file);
+    return container_commit(t, &w->file, CONTENT_LAYER, &root);
 }

@@ -5,14 +5,15 @@
 
 /* Starts as NO_LAYER_WRITER. */
 typedef struct {
-    new_file file, scratch;
+    container_writer file;
+    new_file scratch;
     buffer pending, tickets;
     uint64_t spilled;
     envelope extent;
 } layer_writer;
 
 #define NO_LAYER_WRITER                                                                                                \
-    { .file = NO_NEW_FILE, .scratch = NO_NEW_FILE }
+    { .file = NO_CONTAINER_WRITER, .scratch = NO_NEW_FILE }
 #define SCOPED_LAYER_WRITER SCOPED(layer_writer_free)
 
 k2r_status layer_writer_begin(task *t, const char *path, bool replace, layer_writer *w);

@@ -20,6 +20,10 @@ typedef struct {
     bounds (*bounds_of_steps)(task *t, view *v, plane first, int64_t count, area a);
     /* The exact summary of an area, if it is stored. */
     bool (*summary)(task *t, view *v, plane p, area a, summary *out);
+    /* The same for several steps, if they are stored together. */
+    bool (*summary_of_steps)(task *t, view *v, plane first, int64_t count, area a, summary *out);
+    /* The scaling under which these floats were whole numbers in their source, or UNSCALED. It may be wrong. */
+    scaling (*packing)(task *t, view *v, plane p, area a);
     /* Sets `*found` if the area is one stored tile whose bytes can be used as they are. */
     k2r_status (*copy_tile)(task *t, view *v, plane p, area a, coded_tile *out, bool *found);
     /* Whether the area, which has a level, comes from stored overviews alone. */
@@ -80,6 +84,16 @@ bounds view_bounds_of_steps(task *t, view *v, plane first, int64_t count, area a
 
 static inline bool view_summary(task *t, view *v, plane p, area a, summary *out) {
     return v->class->summary && v->class->summary(t, v, p, a, out);
+}
+static inline bool view_summary_of_steps(task *t, view *v, plane first, int64_t count, area a, summary *out) {
+    return v->class->summary_of_steps && v->class->summary_of_steps(t, v, first, count, a, out);
+}
+/* How many steps from this one lie in one run, if the view is part of a store that has runs. */
+static inline int64_t view_run_from(const view *v, int64_t step) {
+    return MIN(RUN_STEPS - (v->origin[2] + step) % RUN_STEPS, v->raster.steps - step);
+}
+static inline scaling view_packing(task *t, view *v, plane p, area a) {
+    return v->class->packing ? v->class->packing(t, v, p, a) : UNSCALED;
 }
 static inline bool view_has_overview(const view *v, area a) {
     return v->class->has_overview && v->class->has_overview(v, a);

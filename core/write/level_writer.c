@@ -65,6 +65,17 @@ static k2r_status try_to_copy(task *t, level_writer *w, snapshot_chain *h, plane
     return K2R_OK;
 }
 
+/* For each row of an area; or NULL. */
+static const scaling *find_packings(task *t, const level_job *job, plane p, area a, scaling rows[TILE_SIDE]) {
+    if (!type_is_float(job->raster->type))
+        return NULL;
+    for (int64_t y = 0; y < a.h; y++)
+        rows[y] = job->is_in_runs ? view_packing(t, job->sampled, p, (area){a.x, y, a.w, 1, 0})
+                  : y             ? rows[0]
+                                  : view_packing(t, job->sampled, p, a);
+    return rows;
+}
+
 static k2r_status make_tile(task *t, void *context, int64_t in_batch, int worker) {
     level_writer *w = context;
     const level_job *job = w->job;
@@ -94,15 +105,22 @@ static k2r_status make_tile(task *t, void *context, int64_t in_batch, int worker
     if (!canvas->values && !(*canvas = cells_allocate(shape.type, TILE_SIDE, TILE_SIDE)).values)
         return FAIL_MEMORY(t);
     TRY(view_read(t, job->sampled, in_sampled, a, *canvas));
-    return snapshots_encode(
-        t, h, &w->rule, w->step,
-        &(tile_input){.shape = shape, .cells = *canvas, .fill = job->raster->fill, .encoding = job->options->encoding},
-        due);
+    scaling packings[TILE_SIDE];
+    tile_input in = {shape,
+                     *canvas,
+                     job->raster->fill,
+                     job->options->encoding,
+                     .is_run = job->is_in_runs,
+                     .packings = find_packings(t, job, in_sampled, a, packings),
+                     .seeks_packing = job->writer->hints & HINT_MAY_UPGRADE};
+    return snapshots_encode(t, h, &w->rule, w->step, &in, due);
 }
 
 static k2r_status write_tile(task *t, level_writer *w, int64_t step, int64_t index, coded_tile *coded) {
     const level_job *job = w->job;
     TRY(container_put(t, job->writer, coded->bytes.data, coded->bytes.size, &coded->entry.piece));
+    if (tile_bytes_are_packed(coded->bytes.data, coded->bytes.size))
+        job->writer->features |= FEATURE_PACKED_TILES;
     buffer_free(&coded->bytes);
     if (w->histories)
         snapshots_written(&w->histories[index], step, &coded->entry);
@@ -153,14 +171,15 @@ static k2r_status write_batch(task *t, level_writer *w) {
 static k2r_status set_up(task *t, const level_job *job, level_writer *w) {
     const raster *r = job->raster;
     w->job = job;
-    w->first_step = job->old ? store_raster(job->old)->steps : 0;
+    w->first_step = job->kept_steps;
     w->row_tiles = job->grid.across * r->bands;
     w->workers = t->threads;
     w->batch_rows = MIN(job->grid.down, ceil_div(INT64_C(16) * t->threads, w->row_tiles));
     w->planes.type = r->type;
     bool fits = job->grid.width * job->grid.height * r->bands * type_size(r->type) <= LOOK_AHEAD_BYTES;
-    w->rule = (snapshot_rule){job->options->snapshot_every, r->steps > 1 && fits && !job->options->snapshot_every,
-                              r->steps > 1, job->writer->fd};
+    bool has_logs = r->steps > 1 && !job->is_in_runs;
+    w->rule = (snapshot_rule){job->options->snapshot_every, has_logs && fits && !job->options->snapshot_every, has_logs,
+                              job->writer};
     if (w->rule.is_series)
         w->histories = calloc(w->row_tiles * job->grid.down, sizeof *w->histories);
     w->trees = calloc(r->bands, sizeof *w->trees);
@@ -175,7 +194,7 @@ static k2r_status set_up(task *t, const level_job *job, level_writer *w) {
         return K2R_OK;
     for (int64_t i = 0; w->histories && i < w->row_tiles * job->grid.down; i++)
         TRY(snapshots_resume(t, &w->histories[i], job->old, address_of(w, w->first_step - 1, i)));
-    return store_resume_planes(t, job->old, job->level, &w->planes);
+    return store_resume_planes(t, job->old, job->level, job->kept_steps, &w->planes, &job->writer->superseded);
 }
 
 k2r_status write_level(task *t, const level_job *job, piece *planes) {

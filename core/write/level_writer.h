@@ -5,10 +5,12 @@
 
 typedef struct {
     container_writer *writer;
-    const raster *raster; /* of the whole store */
+    const raster *raster; /* what all the store's tiles cover */
     const store *old;     /* when appending */
+    int64_t kept_steps;   /* of those that its tiles cover */
     view *source;         /* the new steps: its tiles are copied where they can be */
     view *sampled;        /* the rest are read from this: the source, or for an overview the store so far */
+    bool is_in_runs;
     int level;
     level_grid grid;
     const save_options *options;

@@ -1,4 +1,6 @@
 core_sources += files(
   'level_writer.c',
+  'run_maker.c',
   'save.c',
+  'store_writer.c',
 )

@@ -1,109 +1,96 @@
 #include "write/save.h"
 
-#include <errno.h>
-#include <fcntl.h>
-#include <sys/file.h>
+#include <stdio.h>
 
+#include "kinds/combine.h"
+#include "kinds/convert.h"
 #include "kinds/store_view.h"
-#include "write/level_writer.h"
+#include "write/store_writer.h"
 
-enum {
-    FEW_TILES = 16,            /* a level this small is quick to sample, so it needs no stored overview */
-    SLOW_TO_SAMPLE = 16 << 20, /* bytes in a plane */
-    DENSE_BITS = 2
-};
+/* A store is written anew once appends have left this part of it unused. So each byte that they supersede costs only
+ * a few more to be copied, and the file stays near the size of one import. */
+enum { UNTIDY_PART = 6, UNTIDY_BYTES = 4096 };
 
-/* Overviews start at 1/8, which adds about 2%, and finer ones are sampled from the raster. Where that sampling would
- * be slow and an overview is cheap beside the raster, they start at 1/4. Gives 0 for no more. */
-static int next_shift(const raster *r, const level_grid *last, uint64_t raster_bytes) {
-    if (last->across * last->down <= FEW_TILES)
-        return 0;
-    if (last->shift)
-        return last->shift + 2;
-    uint64_t plane_bytes = raster_bytes / raster_planes(r);
-    return plane_bytes >= SLOW_TO_SAMPLE && 8 * plane_bytes >= (uint64_t)(DENSE_BITS * r->width * r->height) ? 2 : 3;
+/* The system's messages do not name the file. */
+static k2r_status name_file(task *t, k2r_status status, const char *path) {
+    return status == K2R_SYSTEM && !strstr(t->error.message, path) ? FAIL_WITHIN(t, "%s", path) : status;
 }
 
-/* The levels written so far, as a view. */
-static k2r_status read_back(task *t, const container_writer *w, const raster *r, const store_level *levels, int count,
-                            view **out) {
-    SCOPED_CONTAINER container c = {.fd = fcntl(w->fd, F_DUPFD_CLOEXEC, 0), .length = w->position};
-    if (c.fd < 0)
-        return FAIL_SYSTEM(t, "cannot read the new store back");
-    SCOPED_STORE store *s = NULL;
-    TRY(store_assemble(t, &c, "the new store", r, levels, count, &s));
-    return view_of_store(t, &s, out);
-}
-
-/* Tiles do not hold the fill, and an integer tile does not depend on its type's width, so this can wait until the
- * values are known. */
-static k2r_status settle_nodata_form(task *t, raster *r, view *written) {
-    bounds values = view_band_bounds(t, written, -1);
-    bool serves = raster_has_nodata(r) ? r->fill < values.lo || r->fill > values.hi : values.valid == ALL_VALID;
-    if (serves || raster_mark_gaps(r, values, raster_planes(r) == 1))
-        return K2R_OK;
-    return FAIL(t, K2R_INVALID,
-                "the cells use both ends of %s, which leaves no value for nodata; give one with --nodata",
-                type_name(r->type));
-}
-
-static k2r_status write_store(task *t, int fd, view *source, raster r, const store *old, const save_options *options) {
-    SCOPED_CONTAINER_WRITER container_writer w = {0};
-    TRY(container_begin(t, fd, old ? &old->container : NULL, &w));
-    store_level levels[MOST_LEVELS];
-    level_job job = {.writer = &w, .source = source, .sampled = source, .raster = &r, .old = old, .options = options};
-    SCOPED_VIEW view *written = NULL;
-    for (int shift = 0; shift || !job.level; job.level++) {
-        store_level *level = &levels[job.level];
-        level->grid = job.grid = level_grid_of(&r, shift);
-        TRY(write_level(t, &job, &level->planes));
-        view_release(&written);
-        TRY(read_back(t, &w, &r, levels, job.level + 1, &written));
-        if (r.fill_is_tentative) {
-            TRY(settle_nodata_form(t, &r, written));
-            r.fill_is_tentative = false;
-            view_release(&written);
-            TRY(read_back(t, &w, &r, levels, 1, &written));
-        }
-        shift = !old                               ? next_shift(&r, &level->grid, w.position)
-                : job.level + 1 < old->level_count ? old->levels[job.level + 1].grid.shift
-                                                   : 0;
-        /* Sampling what was just written would decode all of it again. */
-        bool source_is_quicker =
-            !job.level && !source->raster.fill_is_tentative && view_has_overview(source, (area){0, 0, 1, 1, shift});
-        job.sampled = source_is_quicker ? source : written;
-    }
-    SCOPED_BUFFER buffer root = {0};
-    store_write_root(&root, &r, levels, job.level);
-    return container_commit(t, &w, CONTENT_RASTER, &root);
+/* An encoding or an interval that was asked for belongs to one plane for each step. */
+static uint32_t hints_for(const view *v, const save_options *options) {
+    bool was_chosen = options->reencode || options->snapshot_every || options->encoding.id != ENCODING_LEAF_TREE;
+    return v->raster.is_series && !was_chosen ? HINT_MAY_UPGRADE : 0;
 }
 
 k2r_status view_save(task *t, view *v, const char *path, const save_options *options) {
     TRY(raster_check_limits(t, &v->raster));
-    SCOPED_NEW_FILE new_file file = NO_NEW_FILE;
-    TRY(new_file_create(t, path, options->replace, &file));
-    if (write_store(t, file.fd, v, v->raster, NULL, options) != K2R_OK)
-        return t->error.status == K2R_SYSTEM ? FAIL_WITHIN(t, "%s", path) : failure_of(t);
-    return new_file_publish(t, &file);
+    SCOPED_CONTAINER_WRITER container_writer file = NO_CONTAINER_WRITER;
+    TRY(container_create(t, path, options->replace, &file));
+    file.hints = hints_for(v, options);
+    return name_file(t, write_store(t, &file, v, options), path);
 }
 
 k2r_status store_open_locked(task *t, const char *path, store **out) {
-    for (;;) {
-        SCOPED_DESCRIPTOR int fd = open(path, O_RDWR | O_CLOEXEC | O_NONBLOCK);
-        if (fd < 0)
-            return FAIL_SYSTEM(t, "cannot open %s for writing", path);
-        while (flock(fd, LOCK_EX) != 0) {
-            if (errno != EINTR)
-                return FAIL_SYSTEM(t, "cannot lock %s", path);
-            TRY(task_check(t));
-        }
-        struct stat locked, named;
-        if (fstat(fd, &locked) == 0 && stat(path, &named) == 0 && locked.st_ino != named.st_ino)
-            continue; /* replaced while we waited */
-        SCOPED_CONTAINER container c = NO_CONTAINER;
-        return container_open(t, take_descriptor(&fd), &c) || store_open(t, &c, path, out) ? FAIL_WITHIN(t, "%s", path)
-                                                                                           : K2R_OK;
-    }
+    SCOPED_CONTAINER container c = NO_CONTAINER;
+    return container_open_locked(t, path, &c) || store_open(t, &c, path, out) ? FAIL_WITHIN(t, "%s", path) : K2R_OK;
+}
+
+/* The locked store as it is now. */
+static k2r_status reopen(task *t, const store *s, view **out) {
+    SCOPED_CONTAINER container c = NO_CONTAINER;
+    TRY(container_reopen(t, &s->container, &c));
+    return view_of_container(t, &c, s->name, out);
+}
+
+static k2r_status replace_store(task *t, const store *s, view *v, uint32_t hints, const save_options *options) {
+    SCOPED_CONTAINER_WRITER container_writer file = NO_CONTAINER_WRITER;
+    TRY(container_replace(t, &s->container, s->name, &file));
+    file.hints = hints;
+    return write_store(t, &file, v, options);
+}
+
+/* Its tiles are copied as they are, unless it has grown long enough for runs. A file with other names would leave them
+ * behind. */
+static k2r_status tidy(task *t, const store *s) {
+    SCOPED_VIEW view *now = NULL;
+    TRY(reopen(t, s, &now));
+    const container *c = &view_store(now)->container;
+    if (c->status.st_nlink != 1)
+        return K2R_OK;
+    bool is_due = c->superseded > MAX(UNTIDY_BYTES, c->length / UNTIDY_PART);
+    bool has_doubled = bit_width(now->raster.steps) > bit_width(store_raster(s)->steps);
+    if (!is_due && has_doubled && c->hints & HINT_MAY_UPGRADE && !store_is_in_runs(s))
+        TRY(view_suits_runs(t, now, &is_due));
+    return is_due ? replace_store(t, s, now, c->hints, &(save_options){0}) : K2R_OK;
+}
+
+static k2r_status append_in_place(task *t, view *old, view *v, const raster *whole, const save_options *options) {
+    const store *s = view_store(old);
+    SCOPED_CONTAINER_WRITER container_writer file = NO_CONTAINER_WRITER;
+    TRY(container_continue(t, &s->container, &file));
+    file.hints &= hints_for(v, options);
+    TRY(write_more_steps(t, &file, old, v, whole, options));
+    if (tidy(t, s) != K2R_OK && t->error.status != K2R_INTERRUPTED)
+        snprintf(t->warning, sizeof t->warning, "the steps were added, but the store's unused space remains: %.300s",
+                 t->error.message);
+    return K2R_OK;
+}
+
+static k2r_status append_widened(task *t, view *old, view *v, const raster *whole, const save_options *options) {
+    const store *s = view_store(old);
+    SCOPED_VIEW view *all = NULL;
+    part_list parts = {(view *[]){old, v}, (const char *[]){s->name, "the new steps"}, 2};
+    TRY(view_stack(t, parts, whole->times, &v->raster, &all));
+    TRY(replace_store(t, s, all, hints_for(all, options), options));
+    snprintf(t->warning, sizeof t->warning,
+             "the new steps have another scale or offset, so %.200s was written anew: its cells are now the physical "
+             "values, as %s",
+             s->name, type_name(v->raster.type));
+    return K2R_OK;
+}
+
+static bool holds_as_it_is(const raster *r, const raster *more) {
+    return r->type == more->type && same_scales(r, more);
 }
 
 static k2r_status join_times(task *t, const store *s, const raster *more, instant **out) {
@@ -124,23 +111,20 @@ static k2r_status join_times(task *t, const store *s, const raster *more, instan
 }
 
 k2r_status view_append(task *t, view *v, const store *s, const save_options *options) {
-    raster r = *store_raster(s);
-    if (!r.is_series)
+    raster whole = *store_raster(s);
+    if (!whole.is_series)
         return FAIL(t, K2R_INVALID, "%s is not a series; make one with k2r import --series", s->name);
-    r.steps += v->raster.steps;
-    r.nodata_form = v->raster.nodata_form;
-    r.fill_is_tentative = v->raster.fill_is_tentative;
-    TRY(raster_check_limits(t, &r));
+    whole.steps += v->raster.steps;
+    whole.nodata_form = v->raster.nodata_form;
+    whole.fill_is_tentative = v->raster.fill_is_tentative;
+    TRY(raster_check_limits(t, &whole));
     SCOPED_MEMORY instant *times = NULL;
+    SCOPED_VIEW view *old = NULL;
     TRY(join_times(t, s, &v->raster, &times));
-    r.times = times;
-    int fd = s->container.fd;
-    if (write_store(t, fd, v, r, s, options) == K2R_OK)
-        return K2R_OK;
-    /* Give the space back, unless the failure came after the header was switched. */
-    task quiet = task_begin(1);
-    SCOPED_CONTAINER container now = NO_CONTAINER;
-    if (container_open(&quiet, fcntl(fd, F_DUPFD_CLOEXEC, 0), &now) == K2R_OK && ftruncate(fd, (off_t)now.length) != 0)
-        return failure_of(t);
-    return t->error.status == K2R_SYSTEM ? FAIL_WITHIN(t, "%s", s->name) : failure_of(t);
+    TRY(reopen(t, s, &old));
+    whole.times = times;
+    return name_file(t,
+                     holds_as_it_is(&whole, &v->raster) ? append_in_place(t, old, v, &whole, options)
+                                                        : append_widened(t, old, v, &whole, options),
+                     s->name);
 }

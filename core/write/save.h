@@ -15,5 +15,6 @@ k2r_status view_save(task *t, view *v, const char *path, const save_options *opt
 
 /* Opens a store for appending, and waits until no other process is doing so. */
 k2r_status store_open_locked(task *t, const char *path, store **out);
-/* Adds the steps of `v`, which has the store's grid, bands and type, without touching the old ones. */
+/* Adds the steps of `v`, which comes from view_stack with the store as its model. The store's file may be replaced: if
+ * `v` has a wider type, or to give back unused space. Either way the path always holds the old series or the new. */
 k2r_status view_append(task *t, view *v, const store *s, const save_options *options);

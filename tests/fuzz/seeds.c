@@ -9,6 +9,7 @@
 static const char *const PATHS[] = {"r/int16/window/1_2_30_20/range/5_.csv",
                                     "r/series/t/2020-01..2020-02-01T0600/cell/1_1.csv",
                                     "r/series/reduce/mean/stats.json",
+                                    "r/runs/t/250../window/1_1_3_2/series.csv",
                                     "r/bands/band/2/bbox/1_-9_9.5_0.asc",
                                     "calc/((int16-1)/(float32+2)).npy",
                                     "r/(int16>5)/histogram.csv",
@@ -61,13 +62,15 @@ static void write_tile_seed(task *t, const char *directory, container *c) {
     SCOPED_VIEW view *v = NULL;
     SCOPED_BUFFER buffer seed = {0};
     const tile *found;
-    if (view_of_container(t, c, "golden", &v) ||
-        store_tile(t, view_store(v), (tile_address){0, {v->raster.steps > 1, 0}, 0, 0}, &found))
+    if (view_of_container(t, c, "golden", &v) || store_tile(t, view_store(v), (tile_address){0, {0, 0}, 0, 0}, &found))
         abort();
     put_bytes(&seed, (uint8_t[]){(uint8_t)found->size, found->shape.type, found->shape.w - 1, found->shape.h - 1}, 4);
-    if (found->snapshot)
-        put_tile(&seed, found->snapshot);
     put_tile(&seed, found);
+    if (view_store(v)->tiled.steps > 1) {
+        if (store_tile(t, view_store(v), (tile_address){0, {1, 0}, 0, 0}, &found))
+            abort();
+        put_tile(&seed, found);
+    }
     write_seed(directory, "tile", seed.data, seed.size);
 }
 
@@ -81,7 +84,8 @@ int main(int argc, char **argv) {
     FOR_EACH_NAME (name, &names) {
         SCOPED_CONTAINER container c = NO_CONTAINER;
         SCOPED_BUFFER buffer bytes = {0};
-        if (catalog_container(&t, golden, name, &c) || read_at(&t, c.fd, 0, buffer_extend(&bytes, c.length), c.length))
+        if (catalog_container(&t, golden, name, &c) || /* this build takes any checksum */
+            container_read(&t, &c, (piece){0, (uint32_t)c.length}, buffer_extend(&bytes, c.length)))
             return 1;
         write_seed(argv[1], c.kind == CONTENT_LAYER ? "layer" : "store", bytes.data, bytes.size);
         if (c.kind == CONTENT_RASTER)

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from archives import as_grib, weather, write_packed, write_series
 from support import Workspace, terrain, write_layer
 
 HERE = Path(__file__).resolve().parent
@@ -83,6 +84,41 @@ def record_of(values):
     return dict(type=values.dtype.name, shape=values.shape, sha256=hashlib.sha256(values.tobytes()).hexdigest())
 
 
+def long_series(work):
+    """Version 2's parts. Gives each store's name and values."""
+    place = ("--crs", PLACE["crs"])
+    levels = np.round(weather(600, 4, 5) * 4).astype("i2").reshape(300, 2, 4, 5)
+    levels[40:50, 1, :2] = -1
+    work.run("import", write_series(work / "a.nc", levels[:280], fill=-1), *place, "-o", "runs.k2r")
+    work.run("append", "runs.k2r", write_series(work / "b.nc", levels[280:], 280, fill=-1), *place)
+    yield "runs", levels
+    stations = np.round(np.dstack([weather(256, 2, 1, seed) for seed in (1, 2)]) * [1, 50]).astype("i2")
+    grib = as_grib(weather(40, 4, 5))
+    grib[3, 1:] = np.nan
+    for name, values in (("folded", stations), ("fractions", grib), ("across_256", as_grib(weather(3, 20, 20) - 20))):
+        work.run("import", write_series(work / "a.nc", values), *place, "-o", f"{name}.k2r")
+        yield name, values
+    for name, values in (("packed", weather(6, 16, 20)), ("packed_runs", weather(36, 4, 5))):
+        values[:, 0, :3] = np.nan
+        files, physical = write_packed(work.path, values, len(values) // 3)
+        work.run("import", "--series", *files, *place, "-o", f"{name}.k2r")
+        yield name, physical
+
+
+def parcels():
+    """Rings that share their sides, with decimal, Float32 and Float64 coordinates. Enough for coded blocks."""
+    along = np.linspace(0, 1, 30)
+    for number in range(72):
+        row, column = divmod(number, 24)
+        west, east = (np.c_[x + np.sin(9 * along + x) / 5, along + 2 * row] for x in (column, column + 1))
+        ring = np.vstack([west, east[::-1], west[:1]] if number % 3 else [east, west[::-1], east[:1]])
+        yield [tuple(point) for point in (ring.round(3), ring.astype("f4"), ring)[row].tolist()]
+
+
+def as_polygon(ring):
+    return "POLYGON ((" + ",".join(f"{x!r} {y!r}" for x, y in ring) + "))"
+
+
 def main(work):
     random, records = np.random.default_rng(1), {}
     for name, values, options, source in rasters(random):
@@ -105,6 +141,9 @@ def main(work):
 
     attributes = dict(name=["café", "b", "c", "d"], rank=[1, -2, 2**40, 4], share=[0.5, 1.5, 2.5, 1e300])
     work.run("import", write_layer(work / "layer.gpkg", SHAPES, "EPSG:4326", attributes), "-o", "layer.k2r")
+
+    records.update({name: record_of(values) for name, values in long_series(work)})
+    work.layer("coded_layer", [*map(as_polygon, parcels()), None], crs="EPSG:4326")
 
     record = HERE / "values.json"
     records.update(json.loads(record.read_text()) if record.exists() else {})

@@ -1,4 +1,4 @@
-"""A slow reader of rasters that follows docs/format.md and shares nothing with the library. It skips the checksums."""
+"""A slow reader that follows docs/format.md and shares nothing with the library. It skips the checksums."""
 import struct
 from collections import namedtuple
 
@@ -270,9 +270,35 @@ def to_values(keys, kind):
     return (keys ^ -(2**63) if kind == "u8" else keys).astype(kind)
 
 
+def folded_keys(entry, kind, width, fill):
+    parts_seen.add("folded")
+    leaves = tile_keys(entry._replace(bytes=entry.bytes[1:]), kind, 16 * width, 16, fill)[0]
+    return leaves.reshape(16, width, 16).transpose(0, 2, 1).reshape(256, width), None
+
+
+def packed_keys(s, entry, kind, width, height, fill, snapshot):
+    span_count, fraction_bits, rows = s.bits(8) + 1, s.varint(), []
+    for last, *scaling in [struct.unpack("<B3d", s.take(25)) for _ in range(span_count)]:
+        rows += [scaling] * (last + 1 - len(rows))
+    parts_seen.add("packed" + " in spans" * (span_count > 1) + " with fractions" * (fraction_bits > 0))
+    fractions = Stream(s.take((height * fraction_bits + 7) // 8))
+    multiplier, addend, divisor = np.array(rows).T[:, :, None]
+    if fraction_bits:
+        addend = addend + multiplier * [[fractions.bits(fraction_bits) / 2**fraction_bits] for _ in rows]
+    lo, span, invalid = s.signed(), s.varint(), 2**40
+    inner = Entry(s.take(len(s.data)), entry.back, entry.count, lo, lo + span)
+    numbers, for_logs = tile_keys(inner, "i4", width, height, invalid, snapshot)
+    keys = to_keys(((numbers * multiplier + addend) / divisor).astype(kind))
+    return np.where(numbers == invalid, fill, keys), for_logs
+
+
 def tile_keys(entry, kind, width, height, fill, snapshot=None):
     s, inside = Stream(entry.bytes), {(x, y): 0 for y in range(height) for x in range(width)}
     flags, base, last, corrections = s.bits(8), entry.lo, entry.hi, 0
+    if flags // 32 == 6:
+        return folded_keys(entry, kind, width, fill)
+    if flags // 32 == 7:
+        return packed_keys(s, entry, kind, width, height, s.signed() if flags & 8 else fill, snapshot)
     parts_seen.update(f"flag {bit}" for bit in (1, 2, 4, 8, 16) if flags & bit)
     if flags & 1:
         index = s.varint()
@@ -316,13 +342,22 @@ def page(file, data, kind):
         yield Entry(file[end - size : end], back, count, lo, lo + span)
 
 
+def open_root(path):
+    file = path.read_bytes()
+    features, _, root = struct.unpack_from("<IIQ", file, 16)
+    return file, features, Stream(file[root + 16 :])
+
+
 def read(path, level=0):
     """Gives the level's shift, and its stored values as (plane, row, column)."""
-    file = path.read_bytes()
-    root = Stream(file[struct.unpack_from("<Q", file, 24)[0] + 16 :])
+    file, features, root = open_root(path)
     description = Stream(root.blob())
     width, height, bands, steps, kind, _, _ = (description.varint() for _ in range(7))
     kind, fill = TYPES[kind], description.signed()
+    shape = (bands * steps, height, width)
+    if features & 1:
+        parts_seen.add("runs")
+        width, height, steps = width * height, 256, (steps + 255) // 256
     levels = [(root.varint(), root.varint(), root.varint(), root.take(4)) for _ in range(root.varint())]
     shift, offset, size, _ = levels[level]
     keys = np.empty((bands * steps, (height - 1 >> shift) + 1, (width - 1 >> shift) + 1), "i8")
@@ -342,4 +377,72 @@ def read(path, level=0):
 
     for plane, entry in enumerate(planes):
         descend(entry, plane, 0, 0, next(256 * 8**n for n in range(9) if 256 * 8**n >= max(keys.shape[1:])))
+    if features & 1:
+        keys = keys.reshape(steps, bands, 256, width).transpose(0, 2, 1, 3).reshape(-1, *shape[1:])[: shape[0]]
     return shift, to_values(keys, kind)
+
+
+def to_number(form, value):
+    if form >= 14:
+        with np.errstate(over="ignore"):
+            return int.from_bytes(np.array(value, "<f4" if form == 14 else "<f8").tobytes(), "little")
+    return round(value * 10.0**form) if abs(value * 10.0**form) < 2**51 else 0
+
+
+def to_coordinate(form, number):
+    if form < 14:
+        return wrap(number) / 10.0**form
+    return struct.unpack_from("<f" if form == 14 else "<d", (number % 2**64).to_bytes(8, "little"))[0]
+
+
+def coded_points(s, count):
+    points = []
+    while len(points) < count:
+        if s.bits(1):
+            way, length, first = 1 - 2 * s.bits(1), s.bits(6) + 1, s.bits(len(points).bit_length())
+            parts_seen.add(f"repeat {way}")
+            for i in range(length):
+                points.append(points[first + way * i])
+            continue
+        length, form, widths = s.bits(3) + 1, s.bits(4), (s.bits(7), s.bits(7))
+        parts_seen.add({14: "singles", 15: "doubles"}.get(form, "decimals"))
+        numbers = [to_number(form, value) for value in (points or [(0.0, 0.0)])[-1]]
+        for _ in range(length):
+            numbers = [number + unzigzag(s.bits(width)) for number, width in zip(numbers, widths)]
+            points.append(tuple(to_coordinate(form, number) for number in numbers))
+    return points
+
+
+def coded_block(s):
+    _, count, outlines, fid = s.varint(), s.varint(), Stream(s.blob()), 0
+    points = iter(coded_points(Stream(s.take(len(s.data))), count))
+    while outlines.at < 8 * len(outlines.data):
+        fid = wrap(fid + outlines.signed())
+        parts = [divmod(outlines.varint(), 4) for _ in range(outlines.varint() // 2)]
+        yield fid, ([(role, [next(points) for _ in range(size)]) for size, role in parts], outlines.blob())
+
+
+def plain_block(s):
+    while s.at < 8 * len(s.data):
+        fid, part_count, count, attribute_bytes, _ = struct.unpack("<q4I", s.take(24))
+        parts = list(struct.iter_unpack("<2I", s.take(8 * part_count)))
+        points = struct.iter_unpack("<2d", s.take(16 * count))
+        attributes = s.take((attribute_bytes + 7) // 8 * 8)[:attribute_bytes]
+        yield fid, ([(role, [next(points) for _ in range(size)]) for role, size in parts], attributes)
+
+
+def read_layer(path):
+    """Gives each id's parts, as (role, points), and its attributes' bytes."""
+    file, features, root = open_root(path)
+    count, _ = root.varint(), [root.blob() for _ in range(4)]
+    for _ in range(root.varint()):
+        root.blob(), root.varint()
+
+    def below(branches, capacity):
+        for offset, size in struct.iter_unpack("<32xQI4x", branches):
+            if capacity > 32:
+                yield from below(file[offset : offset + size], capacity // 32)
+            else:
+                yield from (coded_block if features & 4 else plain_block)(Stream(file[offset : offset + size]))
+
+    return dict(below(root.take(48), next(32**n for n in range(1, 9) if 32**n >= count)))

@@ -93,25 +93,72 @@ static void append_steps(view *array, const char *steps, const char *path) {
     ASSERT_OK(view_append(&the_task, more, s, &(save_options){0}));
 }
 
-/* The counts cross the points where the tree over planes grows a level. */
+static ino_t inode_of(const char *path) {
+    struct stat status;
+    assert_int_equal(stat(path, &status), 0);
+    return status.st_ino;
+}
+
+/* The counts cross the ends of runs, and the points where the tree over planes grows a level. */
 static void appends_add_up_to_the_whole_and_leave_old_bytes_alone(void **state) {
     (void)state;
-    SCOPED_VIEW view *array = random_array(series_shape(5, 4, K2R_INT32, 4100, 1), VALUES_TERRAIN, GAPS_SCATTERED, 3);
-    SCOPED_VIEW view *start = NULL;
-    ASSERT_OK(view_time(&the_task, array, "0..0", &start));
-    SCOPED_VIEW view *first = saved_copy(start, "grows.k2r", (save_options){0});
-    static const char *const parts[] = {"1..62", "63..63", "64..64", "65..4095", "4096..4096", "4097.."};
-    for (size_t i = 0; i < COUNT_OF(parts); i++) {
-        SCOPED_BUFFER buffer before = file_bytes(scratch_path("grows.k2r"));
-        append_steps(array, parts[i], scratch_path("grows.k2r"));
-        SCOPED_BUFFER buffer after = file_bytes(scratch_path("grows.k2r"));
-        assert_memory_equal(before.data + HEADER_SIZE, after.data + HEADER_SIZE, before.size - HEADER_SIZE);
+    static const char *const parts[] = {"1..62",      "63..63",     "64..64",     "65..4095", "4096..4096",
+                                        "4097..8191", "8192..8192", "8193..8200", "8201.."};
+    for (int in_runs = 0; in_runs < 2; in_runs++) {
+        SCOPED_VIEW view *array =
+            random_array(series_shape(5, 4, K2R_INT32, 8500, 1 + in_runs), VALUES_TERRAIN, GAPS_SCATTERED, 3);
+        SCOPED_VIEW view *start = NULL;
+        ASSERT_OK(view_time(&the_task, array, "0..0", &start));
+        SCOPED_VIEW view *first = saved_copy(start, "grows.k2r", (save_options){.reencode = !in_runs});
+        for (size_t i = 0; i < COUNT_OF(parts); i++) {
+            const char *path = scratch_path("grows.k2r");
+            SCOPED_BUFFER buffer before = file_bytes(path);
+            ino_t inode = inode_of(path);
+            append_steps(array, parts[i], path);
+            SCOPED_BUFFER buffer after = file_bytes(path);
+            if (inode_of(path) == inode)
+                assert_memory_equal(before.data + HEADER_SIZE, after.data + HEADER_SIZE, before.size - HEADER_SIZE);
+        }
+        SCOPED_VIEW view *whole = NULL;
+        ASSERT_OK(view_open(&the_task, scratch_path("grows.k2r"), &whole));
+        assert_int_equal(store_is_in_runs(view_store(whole)), in_runs);
+        assert_same_view(array, whole, 1);
+        assert_same_view(start, first, 1);
+        assert_verifies(whole);
     }
-    SCOPED_VIEW view *whole = NULL;
-    ASSERT_OK(view_open(&the_task, scratch_path("grows.k2r"), &whole));
-    assert_same_view(array, whole, 1);
-    assert_same_view(start, first, 1);
-    assert_verifies(whole);
+}
+
+static void assert_same_steps(view *expected, view *actual, plane first, int64_t count, area a) {
+    k2r_type type = expected->raster.type;
+    SCOPED_CELLS cells wanted = cells_allocate(type, a.w, count * a.h);
+    SCOPED_CELLS cells found = cells_allocate(type, a.w, count * a.h);
+    ASSERT_OK(view_read_steps(&the_task, expected, first, count, a, wanted));
+    ASSERT_OK(view_read_steps(&the_task, actual, first, count, a, found));
+    assert_memory_equal(wanted.values, found.values, count * a.w * a.h * (type_size(type) + 1));
+    bounds b = view_bounds_of_steps(&the_task, actual, first, count, a);
+    for (int64_t i = 0; i < count * a.w * a.h; i++) {
+        int64_t key = key_load(type, wanted.values, i);
+        assert_true(wanted.valid[i] ? b.valid & ALL_VALID && b.lo <= key && key <= b.hi : b.valid & NONE_VALID);
+    }
+}
+
+static void long_series_on_small_grids_come_back_from_runs(void **state) {
+    (void)state;
+    static const int64_t sizes[][3] = {{1, 1, 600}, {3, 2, 256}, {9, 7, 300}, {1, 40, 33}, {16, 16, 257}, {30, 19, 40}};
+    for (uint64_t seed = 0; seed < 48; seed += SEED_STEP == 1 ? 1 : 5) {
+        const int64_t *size = sizes[seed % COUNT_OF(sizes)];
+        SCOPED_VIEW view *array =
+            random_array(series_shape(size[0], size[1], (k2r_type)(seed * 7 % TYPE_COUNT), size[2], 1 + seed / 6 % 2),
+                         seed / 6 % VALUE_PATTERNS, seed / 5 % GAP_PATTERNS, seed);
+        SCOPED_VIEW view *stored = saved_copy(array, "runs.k2r", (save_options){0});
+        assert_true(store_is_in_runs(view_store(stored)) || size[0] * size[1] > LEAF_CELLS);
+        assert_same_view(array, stored, seed);
+        assert_verifies(stored);
+        uint64_t random = seed;
+        for (int64_t i = 0; i < 6; i++)
+            assert_same_steps(array, stored, (plane){i * i, array->raster.bands - 1}, size[2] - i * i - i,
+                              i ? random_area(&array->raster, i == 5, &random) : raster_area(&array->raster));
+    }
 }
 
 static k2r_status open_and_verify(const char *path) {
@@ -167,6 +214,7 @@ int main(void) {
                                        cmocka_unit_test(a_fixed_interval_puts_snapshots_where_it_says),
                                        cmocka_unit_test(bytes_do_not_depend_on_threads),
                                        cmocka_unit_test(appends_add_up_to_the_whole_and_leave_old_bytes_alone),
+                                       cmocka_unit_test(long_series_on_small_grids_come_back_from_runs),
                                        cmocka_unit_test(verify_finds_every_flipped_bit_and_truncation),
                                        cmocka_unit_test(a_mosaic_of_aligned_parts_copies_their_tiles)};
     return cmocka_run_group_tests(tests, support_begin, support_end);

@@ -44,12 +44,14 @@ static void list_parts(const store_usage *u, part parts[PART_COUNT]) {
            PART_COUNT * sizeof *parts);
 }
 
-static void put_usage_json(json_object *o, const store_usage *u) {
+static void put_usage_json(json_object *o, const store *s, const store_usage *u) {
     part parts[PART_COUNT];
     list_parts(u, parts);
-    json_integer(o, "format_version", FORMAT_VERSION);
+    json_integer(o, "format_version", container_version(&s->container));
+    json_integer(o, "steps_in_a_run", store_is_in_runs(s) ? RUN_STEPS : 1);
     json_integer(o, "tiles", u->tiles);
     json_integer(o, "uniform_tiles", u->uniform_tiles);
+    json_integer(o, "packed_tiles", u->packed_tiles);
     json_integer(o, "log_tiles", u->logs);
     json_object inner = json_begin(json_key(o, "bytes_by_part"), 2);
     for (int i = 0; i < PART_COUNT; i++)
@@ -74,6 +76,10 @@ static void put_usage_text(buffer *out, const store *s, const store_usage *u) {
                    100 * (double)parts[i].bytes / all);
     put_format(out, "tiles       %llu, of which %llu are uniform and %llu are logs\n", (unsigned long long)u->tiles,
                (unsigned long long)u->uniform_tiles, (unsigned long long)u->logs);
+    if (store_is_in_runs(s))
+        put_format(out, "  each holds a run of %d steps\n", RUN_STEPS);
+    if (u->packed_tiles)
+        put_format(out, "  %llu are packed as whole numbers\n", (unsigned long long)u->packed_tiles);
     for (int id = 0; id < ENCODING_COUNT; id++)
         if (u->by_encoding[id].tiles)
             put_format(out, "  %-10s%12llu bytes in %llu tiles\n", encodings[id]->name,
@@ -130,7 +136,7 @@ static k2r_status describe(task *t, const char *path, bool as_json) {
         json_object o = json_begin(&text, 0);
         if (v) {
             describe_view(v, name, &o);
-            put_usage_json(&o, &usage);
+            put_usage_json(&o, view_store(v), &usage);
         } else {
             describe_layer(l, name, &o);
         }

@@ -94,8 +94,9 @@ static k2r_status open_reader(task *t, const read_request *request, reader **out
 
 static k2r_status apply_options(task *t, view *v, const import_options *options, const char *path, view **out) {
     raster target = v->raster;
-    conversion how = {options->has_nodata, options->has_decimals && type_is_float(target.type), options->decimals};
-    if (options->has_decimals && !how.rounds)
+    bool unpacks = options->has_decimals && raster_is_packed(&target), rounds = options->has_decimals && !unpacks;
+    conversion how = {options->has_nodata, rounds && type_is_float(target.type), options->decimals};
+    if (rounds && !how.rounds)
         warn("%s has %s cells, so --decimals changes nothing", path, type_name(target.type));
     if (options->has_crs)
         target.crs = options->crs.crs;
@@ -108,8 +109,13 @@ static k2r_status apply_options(task *t, view *v, const import_options *options,
             return FAIL(t, K2R_INVALID, "its %s cells cannot hold the nodata value %s", type_name(target.type),
                         format_double((double)options->nodata).text);
     }
-    if (how.rounds || how.drops_fill || options->has_crs)
-        return view_convert(t, v, &target, how, path, out);
+    SCOPED_VIEW view *changed = NULL;
+    if (how.rounds || how.drops_fill || options->has_crs) {
+        TRY(view_convert(t, v, &target, how, path, &changed));
+        v = changed;
+    }
+    if (unpacks)
+        return view_round_packed(t, v, options->decimals, path, out);
     *out = view_retain(v);
     return K2R_OK;
 }
