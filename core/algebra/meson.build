@@ -1,4 +1,5 @@
 core_sources += files(
+  'advice.c',
   'call.c',
   'evaluate.c',
   'plan.c',

@@ -4,7 +4,7 @@
 
 #include "algebra/call.h"
 #include "base/text.h"
-#include "kinds/slice.h"
+#include "kinds/bands.h"
 #include "temporal/select.h"
 
 static const function *const FAMILIES[] = {LOCAL_FUNCTIONS, FOCAL_FUNCTIONS, ZONAL_FUNCTIONS, TIME_FUNCTIONS,
@@ -84,13 +84,8 @@ static k2r_status plan_call(term_table *table, const char *name, int *arguments,
     return table->status;
 }
 
-typedef struct {
-    name_resolver resolve;
-    void *context;
-} names;
-
 /* A raster's name, or a band or step of the term `of`. */
-static k2r_status plan_operand(term_table *table, const token *next, const names *known_names, int of, int *result) {
+static k2r_status plan_operand(term_table *table, const token *next, int of, int *result) {
     task *t = table->task;
     term operand = {.does = {TERM_OPERAND, .arguments = {of}},
                     .text = next->text,
@@ -100,11 +95,11 @@ static k2r_status plan_operand(term_table *table, const token *next, const names
     if ((*result = term_find(table, &operand)) >= 0)
         return K2R_OK;
     if (next->kind == TOKEN_RASTER) {
-        TRY(known_names->resolve(t, known_names->context, next->text, &operand.view));
+        TRY(table->names->raster(t, table->names->context, next->text, &operand.view));
     } else {
         SCOPED_VIEW view *whole = NULL;
         TRY(term_view(table, of, false, &whole));
-        TRY((next->kind == TOKEN_BAND ? view_band : view_time)(t, whole, next->text, &operand.view));
+        TRY((next->kind == TOKEN_BAND ? view_bands : view_time)(t, whole, next->text, &operand.view));
         operand.is_raw = !term_at(table, of)->view || term_at(table, of)->is_raw;
     }
     operand.traits = operand.is_raw ? term_at(table, of)->traits : traits_of_view(t, operand.view);
@@ -135,7 +130,7 @@ static void mark_words(syntax *parsed, int *stack) {
     }
 }
 
-static k2r_status plan_tokens(term_table *table, syntax *parsed, const names *known_names, view **out) {
+static k2r_status plan_tokens(term_table *table, syntax *parsed, view **out) {
     SCOPED_MEMORY int *stack = calloc(parsed->count, sizeof *stack);
     if (!stack)
         return FAIL_MEMORY(table->task);
@@ -152,7 +147,7 @@ static k2r_status plan_tokens(term_table *table, syntax *parsed, const names *kn
         else if (next->kind == TOKEN_CALL)
             TRY(plan_call(table, next->text, stack + depth, next->argument_count, &result));
         else
-            TRY(plan_operand(table, next, known_names, next->argument_count ? stack[depth] : 0, &result));
+            TRY(plan_operand(table, next, next->argument_count ? stack[depth] : 0, &result));
         stack[depth++] = result;
     }
     SCOPED_VIEW view *v = NULL;
@@ -164,13 +159,14 @@ static k2r_status plan_tokens(term_table *table, syntax *parsed, const names *kn
     return K2R_OK;
 }
 
-k2r_status expression_view(task *t, const char *expression, name_resolver resolve, void *context, view **out) {
+k2r_status expression_view(task *t, const char *expression, const name_space *names, view **out) {
     SCOPED(syntax_free) syntax parsed = {0};
     SCOPED_TERMS term_table table = {0};
     TRY(syntax_parse(t, expression, &parsed));
     TRY(term_table_begin(t, &table));
-    return plan_tokens(&table, &parsed, &(names){resolve, context}, out) ? error_at(t, expression, table.position)
-                                                                         : K2R_OK;
+    table.expression = expression;
+    table.names = names;
+    return plan_tokens(&table, &parsed, out) ? error_at(t, expression, table.position) : K2R_OK;
 }
 
 k2r_status view_typed_statistic(task *t, view *raw, statistic what, view *source, view **out) {

@@ -2,12 +2,17 @@
 #pragma once
 
 #include "statistics/statistic.h"
+#include "vector/layer.h"
 #include "view/view.h"
 
-/* Gives a new reference to the raster with a name. */
-typedef k2r_status (*name_resolver)(task *t, void *context, const char *name, view **out);
+/* What an expression's names stand for. Each function gives a new reference. */
+typedef struct name_space {
+    k2r_status (*raster)(task *t, void *context, const char *name, view **out);
+    void *context;
+    k2r_status (*layer)(task *t, void *context, const char *name, layer **out); /* NULL if there are none */
+} name_space;
 
-k2r_status expression_view(task *t, const char *expression, name_resolver resolve, void *context, view **out);
+k2r_status expression_view(task *t, const char *expression, const name_space *names, view **out);
 
 /* Gives `raw`, a Float64 view of a statistic of `source`, the type that an expression would give it. */
 k2r_status view_typed_statistic(task *t, view *raw, statistic what, view *source, view **out);

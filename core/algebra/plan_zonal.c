@@ -1,4 +1,5 @@
 /* The zonal functions. */
+#include "algebra/advice.h"
 #include "algebra/call.h"
 #include "query/zonal_view.h"
 
@@ -6,7 +7,10 @@ static k2r_status make_zonal(const call *c, view *first, term *result) {
     SCOPED_VIEW view *zones = NULL;
     TRY(term_view(c->table, c->arguments[1], false, &zones));
     result->traits = statistic_traits(c->statistic, result->traits);
-    return view_zonal(c->table->task, first, zones, c->statistic, &result->view);
+    k2r_status status = view_zonal(c->table->task, first, zones, c->statistic, &result->view);
+    if (status)
+        advise_alignment(c->table, c->arguments[0], c->arguments[1], false);
+    return status;
 }
 
 static int plan_zonal(const call *c) {

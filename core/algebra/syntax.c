@@ -288,3 +288,19 @@ int open_brackets(const char *text) {
     }
     return MAX(open, 0);
 }
+
+size_t operand_length(const char *text) {
+    const char *at = text + (*text == '@');
+    if (*at == '{' || *at == '[')
+        return at - text + strcspn(at, *at == '{' ? "}" : "]") + 1;
+    at += name_length(at);
+    const char *end = at + strspn(at, " \t\r\n");
+    for (int open = 0; *end && (open || *end == '('); end++) {
+        if (*end == '{' && strchr(end, '}'))
+            end = strchr(end, '}');
+        open += (*end == '(') - (*end == ')');
+        if (!open)
+            return end + 1 - text;
+    }
+    return at - text;
+}

@@ -37,3 +37,6 @@ k2r_status error_at(task *t, const char *expression, int position);
 
 /* How many brackets are still open at the end of `text`. Those in a {name} do not count. */
 int open_brackets(const char *text);
+
+/* Of the name, call, @band or [step] that starts at `text`, in an expression that has been parsed. */
+size_t operand_length(const char *text);

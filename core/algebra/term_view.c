@@ -1,5 +1,5 @@
 /* From a term of the planner's table to a view: a program of the terms that it is made of. */
-#include "algebra/terms.h"
+#include "algebra/advice.h"
 
 enum { VARIES_WITH_STEP = 1, VARIES_WITH_BAND = 2 };
 
@@ -18,14 +18,14 @@ typedef struct {
     instruction *instructions;
     int count;
     view_list operands;
-    int *positions; /* of the operands in the expression */
+    int *terms; /* of the operands */
 } assembly;
 
 static void assembly_free(assembly *a) {
     free(a->uses);
     free(a->instructions);
     view_list_free(&a->operands);
-    free(a->positions);
+    free(a->terms);
 }
 
 static int arguments_of(const term *of) {
@@ -66,7 +66,7 @@ static k2r_status add_instruction(assembly *a, int index) {
     }
     view *operand;
     *does = (instruction){TERM_OPERAND, .arguments = {a->operands.count}};
-    a->positions[a->operands.count] = used->position;
+    a->terms[a->operands.count] = index;
     TRY(term_view(a->table, index, false, &operand));
     return view_list_add(a->table->task, &a->operands, operand);
 }
@@ -75,8 +75,8 @@ static k2r_status assemble(term_table *table, int result, const traits *typed, v
     size_t most = (size_t)result + 1;
     SCOPED(assembly_free)
     assembly a = {table, result, calloc(most, sizeof *a.uses), malloc(most * sizeof *a.instructions),
-                  .positions = calloc(most, sizeof *a.positions)};
-    if (!a.uses || !a.instructions || !a.positions)
+                  .terms = calloc(most, sizeof *a.terms)};
+    if (!a.uses || !a.instructions || !a.terms)
         return FAIL_MEMORY(table->task);
     find_what_varies(&a);
     find_what_is_used(&a);
@@ -86,8 +86,10 @@ static k2r_status assemble(term_table *table, int result, const traits *typed, v
     int culprit = 0;
     k2r_status status =
         program_new(table->task, a.instructions, a.count, a.operands.views, a.operands.count, typed, &culprit, out);
-    if (status)
-        table->position = a.positions[culprit];
+    if (status) {
+        table->position = term_at(table, a.terms[culprit])->position;
+        advise_alignment(table, a.terms[0], a.terms[culprit], true);
+    }
     return status;
 }
 

@@ -19,6 +19,8 @@ typedef struct {
 /* Adding a term does not return a status: after a failure the table gives term 0, and `status` tells. */
 typedef struct {
     task *task;
+    const char *expression;
+    const struct name_space *names;
     k2r_status status;
     int position; /* in the expression, of what is being planned or of what failed */
     buffer entries;

@@ -94,6 +94,14 @@ k2r_status catalog_container(task *t, const catalog *c, const char *name, contai
     return container_open(t, take_descriptor(&fd), out) ? FAIL_WITHIN(t, "%s", file.text) : K2R_OK;
 }
 
+k2r_status catalog_layer(task *t, const catalog *c, const char *name, layer **out) {
+    SCOPED_CONTAINER container opened = NO_CONTAINER;
+    file_name file;
+    TRY(catalog_container(t, c, name, &opened));
+    snprintf(file.text, sizeof file.text, "%s.k2r", name);
+    return layer_open(t, &opened, file.text, out);
+}
+
 /* The rasters that one request has opened. Without them, .calc files that name each other twice would take
  * exponential time. */
 typedef struct {
@@ -117,9 +125,13 @@ typedef struct expansion {
 
 static k2r_status resolve(task *t, void *context, const char *name, view **out);
 
+static k2r_status resolve_layer(task *t, void *context, const char *name, layer **out) {
+    return catalog_layer(t, ((expansion *)context)->catalog, name, out);
+}
+
 static k2r_status expand(task *t, expansion *chain, const char *expression, view **out) {
     SCOPED_VIEW view *v = NULL;
-    TRY(expression_view(t, expression, resolve, chain, &v));
+    TRY(expression_view(t, expression, &(name_space){resolve, chain, resolve_layer}, &v));
     return view_alias(t, v, hash_text(0, expression), out);
 }
 

@@ -2,6 +2,7 @@
  * there now. */
 #pragma once
 
+#include "vector/layer.h"
 #include "view/view.h"
 
 enum { MOST_CALC_DEPTH = 32 };
@@ -23,6 +24,7 @@ void catalog_close(catalog *c);
 /* NAME.k2r, or else NAME.calc. */
 k2r_status catalog_raster(task *t, const catalog *c, const char *name, view **out);
 k2r_status catalog_expression(task *t, const catalog *c, const char *expression, view **out);
+k2r_status catalog_layer(task *t, const catalog *c, const char *name, layer **out);
 /* NAME.k2r, of either kind. Close the container even on failure. */
 k2r_status catalog_container(task *t, const catalog *c, const char *name, container *out);
 

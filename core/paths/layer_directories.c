@@ -66,15 +66,9 @@ static k2r_status lookup_bottom_k(task *t, path_node *directory, const char *nam
 }
 
 static k2r_status make_clip(task *t, const path_node *directory, const char *text, view **out) {
-    int64_t clamped; /* an id may use all 64 bits, which parse_integer does not keep */
-    long double fid;
-    if (!parse_integer(text, &clamped) || !parse_number(text, &fid))
-        return FAIL(t, K2R_INVALID, "a feature's id is a whole number, not '%s'", text);
-    if (fid < -0x1p63L || fid >= 0x1p63L)
-        return FAIL(t, K2R_NOT_FOUND, "%s has no feature with the id %s", directory->layer->name, text);
     SCOPED_OVERLAY overlay o = {0};
     TRY(overlay_open(t, directory->view, directory->layer, &o));
-    return view_clip(t, &o, (int64_t)fid, out);
+    return view_clip(t, &o, text, out);
 }
 
 static k2r_status lookup_feature(task *t, path_node *directory, const char *name, path_node **out) {

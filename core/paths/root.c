@@ -40,12 +40,7 @@ k2r_status named_raster(task *t, const path_node *directory, const char *text, v
 }
 
 k2r_status named_layer(task *t, const tree *tr, const char *name, layer **out) {
-    SCOPED_CONTAINER container c = NO_CONTAINER;
-    SCOPED_BUFFER buffer file = {0};
-    TRY(catalog_container(t, &tr->catalog, name, &c));
-    put_format(&file, "%s.k2r", name);
-    TRY(buffer_status(t, &file));
-    return layer_open(t, &c, buffer_text(&file), out);
+    return catalog_layer(t, &tr->catalog, name, out);
 }
 
 /* Lists a name only if it opens, so that tools that walk the mount meet no errors. */

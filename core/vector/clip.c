@@ -3,11 +3,12 @@
 #include "kinds/convert.h"
 #include "kinds/seam.h"
 #include "vector/cover_walk.h"
+#include "vector/selection.h"
 
 typedef struct {
     view view;
     coverage touched; /* in the coordinates of the raster that the window was cut from */
-    int64_t fid;
+    char *which;
 } clipped;
 
 /* ALL_VALID if the feature touches every cell of the area, and NONE_VALID if it touches none. */
@@ -58,38 +59,43 @@ static bool clipped_summary(task *t, view *v, plane p, area a, summary *out) {
 }
 
 static void explain_clipped(const view *v, buffer *out) {
-    put_format(out, "keep the cells that feature %lld touches", (long long)((const clipped *)v)->fid);
+    put_format(out, "keep the cells that these features touch: %s", ((const clipped *)v)->which);
 }
 static void destroy(view *v) {
     coverage_free(&((clipped *)v)->touched);
+    free(((clipped *)v)->which);
 }
 
 static const view_class CLIPPED = {read_clipped, clipped_bounds, explain_clipped, .summary = clipped_summary,
                                    .destroy = destroy};
 
-/* A feature that is in one piece in its own layer stays so, though the raster's seam runs through it. */
-static k2r_status keep_in_one_piece(task *t, const overlay *o, const feature *f, coverage *touched) {
+/* What is in one piece in its own layer stays so, though the raster's seam runs through it. */
+static k2r_status keep_in_one_piece(task *t, const overlay *o, envelope e, coverage *touched) {
     const raster *r = &o->view->raster;
     double period = 0, layer_period = o->placement ? o->placement->of_layer.period : o->period;
-    if (2 * touched->extent.w > r->width && (!layer_period || f->envelope.east - f->envelope.west < layer_period / 2))
+    if (2 * touched->extent.w > r->width && (!layer_period || e.east - e.west < layer_period / 2))
         TRY(columns_round_globe(t, r, &period));
     if (fabs(period - (double)r->width) <= SEAM_DRIFT)
         coverage_join_at_seam(touched, (int32_t)r->width, r->transform[0] > -o->period / 4);
     return K2R_OK;
 }
 
-k2r_status view_clip(task *t, const overlay *o, int64_t fid, view **out) {
-    SCOPED_BLOCK feature_block *block = NULL;
+k2r_status view_clip(task *t, const overlay *o, const char *which, view **out) {
     SCOPED_COVERAGE coverage touched = {0};
-    const feature *f;
-    TRY(layer_find(t, o->layer, fid, &block, &f));
-    TRY(overlay_cover(t, o, f, COVER_TOUCHED, raster_area(&o->view->raster), &touched));
+    SCOPED_MEMORY char *copy = strdup(which);
+    selection chosen;
+    envelope around;
+    if (!copy)
+        return FAIL_MEMORY(t);
+    TRY(selection_parse(t, o->layer, which, &chosen));
+    TRY(selection_cover(t, o, &chosen, &touched, &around));
     if (!touched.count)
-        return FAIL(t, K2R_OUTSIDE, "feature %lld touches no cell of the raster", (long long)fid);
+        return chosen.kind == SELECT_ONE ? FAIL(t, K2R_OUTSIDE, "feature %s touches no cell of the raster", which)
+                                         : FAIL(t, K2R_OUTSIDE, "none of those features touches a cell of the raster");
     SCOPED_VIEW view *window = NULL;
     SCOPED_VIEW view *input = NULL;
     raster marked;
-    TRY(keep_in_one_piece(t, o, f, &touched));
+    TRY(keep_in_one_piece(t, o, around, &touched));
     TRY(view_window_round(t, o->view, touched.extent, &window));
     TRY(view_ready_for_gaps(t, window, raster_has_nodata(&window->raster) ? NO_BOUNDS : view_band_bounds(t, window, -1),
                             &input, &marked));
@@ -100,9 +106,9 @@ k2r_status view_clip(task *t, const overlay *o, int64_t fid, view **out) {
     buffer_free(&touched.scratch);
     made->touched = touched;
     touched = (coverage){0};
-    made->fid = fid;
+    made->which = take(&copy);
     *out = &made->view;
-    (*out)->identity = hash_mix((*out)->identity, o->layer->container.identity);
+    (*out)->identity = hash_text(hash_mix((*out)->identity, o->layer->container.identity), which);
     (*out)->modified = MAX((*out)->modified, o->layer->container.status.st_mtime);
     view_take_nodata_form(*out, &marked);
     view_inherit_origin(*out, window);

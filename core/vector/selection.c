@@ -123,6 +123,7 @@ typedef struct {
     const overlay *overlay;
     const selection *selection;
     int64_t matches;
+    envelope around; /* those that touch a cell */
     coverage one;
     buffer spans;
     size_t merged; /* how many there were after the last merge */
@@ -162,6 +163,8 @@ static k2r_status gather_feature(task *t, void *context, const feature *f) {
         return K2R_OK;
     g->matches++;
     TRY(overlay_cover(t, g->overlay, f, COVER_TOUCHED, raster_area(&g->overlay->view->raster), &g->one));
+    if (g->one.count)
+        g->around = envelope_union(g->around, f->envelope);
     put_bytes(&g->spans, g->one.spans, g->one.count * sizeof(span));
     TRY(buffer_status(t, &g->spans));
     return g->spans.size / sizeof(span) > 2 * g->merged + TILE_CELLS ? merge_spans(t, g) : K2R_OK;
@@ -182,10 +185,11 @@ static k2r_status gather_features(task *t, gathering *g) {
     return gather_feature(t, g, f);
 }
 
-k2r_status selection_cover(task *t, const overlay *o, const selection *s, coverage *out) {
-    SCOPED(gathering_free) gathering g = {o, s};
+k2r_status selection_cover(task *t, const overlay *o, const selection *s, coverage *out, envelope *around) {
+    SCOPED(gathering_free) gathering g = {o, s, .around = NO_ENVELOPE};
     TRY(gather_features(t, &g));
     TRY(merge_spans(t, &g));
+    *around = g.around;
     coverage_begin(out, COVER_TOUCHED, raster_area(&o->view->raster), o->snap);
     for (size_t i = 0; i < g.merged; i++)
         coverage_put(out, ((span *)g.spans.data)[i]);

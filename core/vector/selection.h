@@ -27,5 +27,5 @@ typedef struct {
 /* "FID", "all" or "FIELD=VALUE". */
 k2r_status selection_parse(task *t, const layer *l, const char *text, selection *out);
 
-/* The cells that any of them touches. K2R_NOT_FOUND if there are no such features. */
-k2r_status selection_cover(task *t, const overlay *o, const selection *s, coverage *out);
+/* The cells that any of them touches, and a box round those that do. K2R_NOT_FOUND if there are no such features. */
+k2r_status selection_cover(task *t, const overlay *o, const selection *s, coverage *out, envelope *around);

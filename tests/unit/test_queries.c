@@ -194,11 +194,11 @@ static void pruning_and_kernels_change_no_result(void **state) {
         SCOPED_VIEW view *plain = NULL;
         SCOPED_VIEW view *expected = NULL;
         SCOPED_VIEW view *pruned = NULL;
-        if (expression_view(&the_task, buffer_text(&text), by_letter, arrays, &plain) == K2R_INVALID &&
+        if (expression_view(&the_task, buffer_text(&text), &(name_space){by_letter, arrays}, &plain) == K2R_INVALID &&
             strstr(the_task.error.message, "just numbers"))
             continue;
         ASSERT_OK(array_of_view(&the_task, plain, &expected));
-        ASSERT_OK(expression_view(&the_task, buffer_text(&text), by_letter, stores, &pruned));
+        ASSERT_OK(expression_view(&the_task, buffer_text(&text), &(name_space){by_letter, stores}, &pruned));
         current_case = buffer_text(&text);
         kernels_use(kernels_available((int)(seed % sets)));
         for (int i = 0; i < 8; i++)
@@ -224,7 +224,7 @@ static void a_threshold_decodes_just_the_leaves_that_its_contour_crosses(void **
         crossed += leaf_cells.lo < 1500 && leaf_cells.hi >= 1500;
     }
     the_task.leaves_decoded = 0;
-    ASSERT_OK(expression_view(&the_task, "a>=1500", by_letter, &stored, &mask));
+    ASSERT_OK(expression_view(&the_task, "a>=1500", &(name_space){by_letter, &stored}, &mask));
     assert_int_equal(the_task.leaves_decoded, 0);
     ASSERT_OK(view_scan(&the_task, mask));
     assert_int_equal(the_task.leaves_decoded, crossed);

@@ -109,7 +109,7 @@ k2r_status run_algebra(task *t, const subject *s, uint64_t seed, int detail, uin
     SCOPED_VIEW view *written = NULL;
     double start = seconds_now();
     if (s->side->is_indexed) {
-        TRY(expression_view(t, formula, operand_named, (void *)s, &lazy));
+        TRY(expression_view(t, formula, &(name_space){operand_named, (void *)s}, &lazy));
     } else {
         if (!(lazy = view_new(&class, sizeof(plain_result), &s->view, 1)))
             return FAIL_MEMORY(t);
