@@ -11,7 +11,7 @@ static area cells_under(const overlay *o, envelope e) {
     const raster *r = &o->view->raster;
     bool upright = r->transform[2] == 0 && r->transform[4] == 0;
     envelope in_cells = NO_ENVELOPE;
-    if (envelope_is_empty(e))
+    if (!envelopes_meet(e, o->surroundings))
         return (area){0};
     for (int corner = 0; corner < 4; corner += upright ? 3 : 1) {
         double column, row;
@@ -146,20 +146,17 @@ static bool has_rings(const geometry *g) {
 
 static bool within_reach(const overlay *o, envelope e) {
     const placement *p = o->placement;
-    area_list under;
-    under.count = 0;
-    if (!p)
-        add_cells_under(o, e, &under);
-    else
-        FOR_EACH_TURN (turn, placement_copy_period(p))
-            under.count += envelopes_meet(envelope_moved(e, turn * p->of_layer.period), p->reach);
-    return under.count;
+    double period = p ? placement_copy_period(p) : o->period;
+    FOR_EACH_TURN (turn, period)
+        if (envelopes_meet(envelope_moved(e, turn * period), p ? p->reach : o->surroundings))
+            return true;
+    return false;
 }
 
 k2r_status overlay_cover(task *t, const overlay *o, const feature *f, cover_rule rule, area within, coverage *out) {
     const placement *p = o->placement;
     coverage_begin(out, rule, within, o->snap);
-    if (p && !within_reach(o, f->envelope))
+    if (!within_reach(o, f->envelope))
         return coverage_finish(t, out);
     box_image around = p ? p->of_reach : (box_image){.is_smooth = true};
     if (!around.is_smooth && f->geometry.point_count > 1)
@@ -212,6 +209,11 @@ k2r_status overlay_open(task *t, view *v, layer *l, overlay *o) {
     double column, row;
     if (!raster_to_cell(r, 0, 0, &column, &row))
         return FAIL(t, K2R_INVALID, "the raster's geotransform cannot be inverted");
+    double corners[4][2];
+    for (int i = 0; i < 4; i++)
+        raster_to_ground(r, i & 1 ? (double)r->width + 1 : -1, i & 2 ? (double)r->height + 1 : -1, &corners[i][0],
+                         &corners[i][1]);
+    o->surroundings = envelope_of_points(corners[0], 4);
     TRY(placement_new(t, &l->crs, r, &o->placement));
     if (o->placement) {
         o->period = o->placement->of_raster.period;

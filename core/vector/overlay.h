@@ -9,9 +9,10 @@
 typedef struct {
     view *view;
     layer *layer;
-    placement *placement; /* NULL if the layer is in the raster's CRS */
-    double period;        /* of the raster's x, or 0 */
-    double snap;          /* in cells: what rounding may have moved a point by */
+    placement *placement;  /* NULL if the layer is in the raster's CRS */
+    envelope surroundings; /* of the raster, in its own CRS, with a cell to spare */
+    double period;         /* of the raster's x, or 0 */
+    double snap;           /* in cells: what rounding may have moved a point by */
 } overlay;
 
 /* Takes references to both. Leaves a warning in the task if they are unlikely to be meant for each other. */

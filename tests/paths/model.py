@@ -1,7 +1,7 @@
 """A raster as a plain array, with random steps and expressions on it: the oracle of test_differential.py.
 
-Values start as multiples of 1/4, whose sums and products are exact in any order. Once a result has been rounded it is no
-longer `exact`, and nothing that jumps, such as a comparison, is applied to it.
+Values start as multiples of 1/4, whose sums and products are exact in any order. Once a result has been rounded it is
+no longer `exact`, and nothing that jumps, such as a comparison, is applied to it.
 """
 import dataclasses
 import warnings

@@ -19,7 +19,7 @@ CHAINS_A_SEED = 5
 
 
 def random_store(random, work, name, shape, is_series, grid, crs, roll=0):
-    """Hills, noise or patches in a random type, packing and nodata. `roll` columns are moved from its end to its start."""
+    """Hills, noise or patches in a random type, packing and nodata. It is stored `roll` columns to the right."""
     steps, bands, height, width = shape
     kind = np.dtype(pick(random, ["u1", "i2", "u2", "i4", "f4", "f8"]))
     hills = np.array([terrain(width, height, seed, 40) for seed in random.integers(99, size=steps * bands)])
