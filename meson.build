@@ -21,7 +21,8 @@ if get_option('fuzz')
 endif
 
 subdir('core')
-if get_option('programs')
+subdir('tools/python')
+if get_option('programs') and not get_option('wheel')
   subdir('fs')
   subdir('tools')
   subdir('tools/package')

@@ -54,7 +54,9 @@ core_static = static_library('k2r-core', core_sources, link_whole: kernel_sets, 
                              dependencies: [core_dependencies, proj.partial_dependency(compile_args: true)])
 core = declare_dependency(link_with: core_static, include_directories: core_includes, dependencies: core_dependencies)
 
-libk2r = shared_library('k2r', link_whole: core_static, dependencies: core_libraries, version: meson.project_version(),
-                        install: true)
-install_headers('include/k2r.h')
-import('pkgconfig').generate(libk2r, name: 'k2r', description: 'Compressed rasters that are their own index')
+if not get_option('wheel')
+  libk2r = shared_library('k2r', link_whole: core_static, dependencies: core_libraries, version: meson.project_version(),
+                          install: true)
+  install_headers('include/k2r.h')
+  import('pkgconfig').generate(libk2r, name: 'k2r', description: 'Compressed rasters that are their own index')
+endif

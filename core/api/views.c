@@ -2,6 +2,7 @@
 #include "api/call.h"
 #include "catalog/catalog.h"
 #include "kinds/slice.h"
+#include "kinds/sources.h"
 #include "kinds/store_view.h"
 #include "query/summarise.h"
 #include "time/calendar.h"
@@ -174,6 +175,10 @@ static k2r_status window_statistics(task *t, view *v, const k2r_window *w, k2r_s
 k2r_status k2r_statistics(k2r_view *v, const k2r_window *window, k2r_stats *stats, k2r_error *error) {
     SCOPED_TASK task t = call_begin(true);
     return call_end(&t, window_statistics(&t, v, window, stats), error);
+}
+
+int k2r_reads_file(const k2r_view *v, const char *path) {
+    return view_reads_file(v, path);
 }
 
 k2r_status k2r_save(k2r_view *v, const char *path, k2r_error *error) {

@@ -115,6 +115,8 @@ K2R_API k2r_status k2r_read_stored(k2r_view *view, const k2r_window *window, int
                                    uint8_t *valid, k2r_error *error);
 K2R_API k2r_status k2r_statistics(k2r_view *view, const k2r_window *window, k2r_stats *stats, k2r_error *error);
 
+/* 1 if the file is one of the stores that the view reads, under any name. Else 0. */
+K2R_API int k2r_reads_file(const k2r_view *view, const char *path);
 /* Writes the view as a store, which appears whole or not at all. Refuses to replace a file. */
 K2R_API k2r_status k2r_save(k2r_view *view, const char *path, k2r_error *error);
 

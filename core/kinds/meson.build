@@ -15,6 +15,7 @@ core_sources += files(
   'runs_view.c',
   'seam.c',
   'slice.c',
+  'sources.c',
   'stack.c',
   'store_view.c',
 )

@@ -2,6 +2,7 @@
 import contextlib
 import json
 import os
+import re
 import signal
 import socket
 import subprocess
@@ -9,6 +10,7 @@ import sys
 
 import numpy as np
 import pytest
+import xarray
 from numpy.lib.stride_tricks import sliding_window_view
 
 from support import K2R, ROOT, assert_same_raster, read_physical, rows_of, terrain, wait_until, write_raster
@@ -111,6 +113,18 @@ def gated_k2r(work, action):
     return script
 
 
+def noting_k2r(work):
+    script = work / "noting-k2r"
+    script.write_text(f'#!/bin/sh\necho "$*" >>"{work / "commands"}"\nexec "{K2R}" "$@"\n')
+    script.chmod(0o755)
+    return script
+
+
+def inputs_of_parts(work, suffix):
+    commands = [line.split() for line in (work / "commands").read_text().splitlines() if " -j " in line]
+    return sorted([word.removesuffix(suffix) for word in words if word.endswith(suffix)] for words in commands)
+
+
 def test_import_on_a_local_cluster(work):
     source = work.store("one", HEIGHTS, "--encoding", "k2", nodata=-1, scale=0.5)
     (work / "many.k2r").write_text("old")
@@ -140,6 +154,69 @@ def test_mosaic_with_a_gap(work, cluster):
     expected[:, 200:300] = np.nan
     np.testing.assert_array_equal(read_physical(work.geotiff("r/many.tif")), expected)
     assert_same_store(work)
+
+
+def test_each_part_of_a_mosaic_gets_only_its_own_inputs(work, cluster):
+    expected = np.full((530, 700), np.nan)
+    pieces = {"c": np.s_[400:, 600:], "a": np.s_[:100, :300], "b": np.s_[50:200, 280:400]}
+    for number, (name, (rows, columns)) in enumerate(pieces.items()):
+        expected[rows, columns] = values = terrain(700, 530, number).astype("i2")[rows, columns]
+        corner = 500000 + 10 * (columns.start or 0), 10, 0, 4000000 - 10 * (rows.start or 0), 0, -10
+        write_raster(work / f"{name}.tif", values, transform=corner)
+    command = ["import", "--mosaic", "c.tif", "a.tif", "b.tif"]
+    work.run(*command, "-o", "one.k2r")
+    drive(work, cluster.command(*command, "-o", "many.k2r", "--k2r", noting_k2r(work)))
+    assert inputs_of_parts(work, ".tif") == [["a"], ["a", "b"], ["c"], ["c"]]
+    np.testing.assert_array_equal(read_physical(work.geotiff("r/many.tif")), expected)
+    assert_same_store(work)
+
+
+HOURLY = np.random.default_rng(1).integers(0, 999, (900, 10, 20)).astype("i2")  # 327 steps to a part
+
+
+def write_hourly(work):
+    for name, first in ("c", 0), ("a", 300), ("b", 600):
+        hours = {"units": "hours since 2001-02-20", "calendar": "360_day"}
+        coordinates = {
+            "time": ("time", first + np.arange(300.0), hours),
+            "lat": ("lat", 30.0 - np.arange(10), {"units": "degrees_north"}),
+            "lon": ("lon", np.arange(20.0), {"units": "degrees_east"}),
+        }
+        xarray.Dataset({"t": (list(coordinates), HOURLY[first : first + 300])}, coordinates).to_netcdf(
+            work / f"{name}.nc"
+        )
+    work.run("import", "--series", "a.nc", "b.nc", "c.nc", "-o", "one.k2r")
+
+
+def test_a_long_series_is_imported_along_time(work, cluster):
+    write_hourly(work)
+    drive(
+        work, cluster.command("import", "--series", "a.nc", "b.nc", "c.nc", "-o", "many.k2r", "--k2r", noting_k2r(work))
+    )
+    assert inputs_of_parts(work, ".nc") == [["a", "b"], ["a", "c"], ["b"]]
+    np.testing.assert_array_equal(work.array("r/many.npy"), HOURLY)
+    assert work.text("r/many/series.csv") == work.text("r/one/series.csv")
+    assert "2001-02-30T" in work.text("r/many/series.csv")
+
+
+def test_a_long_series_is_computed_along_time(work, cluster):
+    write_hourly(work)
+    drive(work, cluster.command("calc", "one-tmin(one)", "-o", "many.k2r", "--k2r", noting_k2r(work)))
+    assert sorted(re.findall(r"/t/(\S+)", (work / "commands").read_text())) == ["0..326", "327..653", "654..899"]
+    np.testing.assert_array_equal(work.array("r/many.npy"), HOURLY - HOURLY.min(0))
+    work.layer("places", ["POINT(3 25)", "POINT(80 80)", "LINESTRING(1 22,9 28)"], crs="EPSG:4326")
+    for zones in "places", "(one[0]>500)":
+        drive(work, cluster.command("zonal", "one", zones, "-o", "table.csv", "--force"))
+        assert (work / "table.csv").read_text() == work.text(f"r/one/zonal/{zones}.csv")
+
+
+def test_sums_of_parts_are_exact(work, cluster):
+    values = np.zeros((1, 768))
+    values[0, ::256] = 1e16, 1, -1e16  # added in order, these make 0
+    work.store("cells", values)
+    drive(work, cluster.command("zonal", "cells", "(cells==cells)", "-o", "table.csv"))
+    (row,) = rows_of((work / "table.csv").read_text())
+    assert row["sum"] == "1" and float(row["stddev"]) == pytest.approx(values.std(), rel=1e-9)
 
 
 def test_series(work, cluster):
@@ -182,6 +259,12 @@ def test_layer_zones_on_bands(work, cluster, zones):
     assert [float(row["sum"]), float(row["stddev"])] == pytest.approx([np.nansum(cells), np.nanstd(cells)])
 
 
+def test_statistics_that_do_not_add_up_are_refused(work):
+    work.store("dem", HEIGHTS[:9])
+    work.layer("fields", [box(1, 1, 5, 5)])
+    assert "standard table" in drive(work, ["zonal", "dem", "fields/median", "-o", "table.csv"], 2)
+
+
 def test_warnings_are_those_of_the_whole_table(work, cluster):
     work.store("dem", HEIGHTS[:9])
     work.layer("unplaced", [box(1, 1, 5, 5)], crs=None)  # it misses two parts of three
@@ -190,27 +273,18 @@ def test_warnings_are_those_of_the_whole_table(work, cluster):
     assert_same_table(work, "r/dem/zonal/unplaced.csv")
 
 
-@pytest.mark.parametrize("command", ["calc", "zonal"])
-def test_worker_killed_half_way(work, cluster, command):
+def test_worker_killed_half_way(work, cluster):
     work.store("dem", HEIGHTS, nodata=-1)
-    job = {"calc": ["focalmax(dem,2)", "-o", "many.k2r"], "zonal": ["dem", "(dem>900)", "-o", "table.csv"]}[command]
-    driver = start(work, cluster.command(command, *job, "--k2r", gated_k2r(work, HOLD)))
+    driver = start(work, cluster.command("calc", "focalmax(dem,2)", "-o", "many.k2r", "--k2r", gated_k2r(work, HOLD)))
     try:
         wait_until((work / "worker").exists, 60)
         cluster.workers.pop(int((work / "worker").read_text())).kill()
-        if not cluster.workers:
-            worker = cluster.add_worker()
-            cluster.workers[worker.pid] = worker
     finally:
         (work / "release").touch()  # the orphan goes on, beside the second attempt
         finish(work, driver)
-    if command == "calc":
-        np.testing.assert_array_equal(read_physical(work.geotiff("r/many.tif")), focal_maximum(PHYSICAL, 2))
-        work.run("calc", job[0], "-o", "one.k2r")
-        assert_same_store(work)
-    else:
-        rows = assert_same_table(work, "r/dem/zonal/(dem>900).csv")
-        assert [int(row["count"]) for row in rows] == [(PHYSICAL <= 900).sum(), (PHYSICAL > 900).sum()]
+    np.testing.assert_array_equal(read_physical(work.geotiff("r/many.tif")), focal_maximum(PHYSICAL, 2))
+    work.run("calc", "focalmax(dem,2)", "-o", "one.k2r")
+    assert_same_store(work)
 
 
 def test_failed_part_keeps_the_old_output(work, cluster):

@@ -29,6 +29,8 @@ typedef enum {
     OPTION_REGRID,
     OPTION_CHARSET,
     OPTION_WINDOW,
+    OPTION_STEPS,
+    OPTION_DRY_RUN,
     OPTION_COUNT
 } option_id;
 

@@ -5,26 +5,19 @@
 #include "cli/tiff_writer.h"
 #include "climate/dataset.h"
 #include "kinds/combine.h"
+#include "kinds/sources.h"
 #include "kinds/store_view.h"
 #include "paths/climate_files.h"
+#include "time/calendar.h"
 
 static bool is_tiff_name(const char *path) {
     return has_extension(path, ".tif") || has_extension(path, ".tiff");
 }
 
-static bool reads_file(const view *v, const struct stat *file) {
-    const store *s = view_store(v);
-    bool found = s && s->container.status.st_dev == file->st_dev && s->container.status.st_ino == file->st_ino;
-    for (int i = 0; i < v->input_count && !found; i++)
-        found = reads_file(v->inputs[i], file);
-    return found;
-}
-
 /* `name` is for a NetCDF file's variable. */
 static k2r_status write_view(invocation *call, view *v, const char *name) {
     const char *output = call->values[OPTION_OUTPUT];
-    struct stat existing;
-    if (stat(output, &existing) == 0 && reads_file(v, &existing))
+    if (view_reads_file(v, output))
         return FAIL(call->task, K2R_INVALID, "%s is an input, so it cannot also be the output", output);
     progress_begin(output);
     if (has_extension(output, ".nc"))
@@ -69,6 +62,23 @@ static int run_calc(invocation *call) {
     return run_writer(call, export_expression);
 }
 
+/* In the order given, which times must agree with. */
+static k2r_status join_steps(task *t, part_list parts, view **out) {
+    SCOPED_BUFFER buffer times = {0};
+    const raster *first = &parts.views[0]->raster;
+    for (int i = 0; i < parts.count; i++) {
+        const raster *r = &parts.views[i]->raster, *before = &parts.views[MAX(i - 1, 0)]->raster;
+        if (!r->times != !first->times || calendar_named(r->calendar) != calendar_named(first->calendar))
+            return FAIL(t, K2R_INVALID, "%s and %s do not keep time alike", parts.names[0], parts.names[i]);
+        if (i && r->times && r->times[0] <= before->times[before->steps - 1])
+            return FAIL(t, K2R_INVALID, "%s starts before %s has ended", parts.names[i], parts.names[i - 1]);
+        if (r->times)
+            put_bytes(&times, r->times, r->steps * sizeof *r->times);
+    }
+    TRY(buffer_status(t, &times));
+    return view_stack(t, parts, (const instant *)times.data, NULL, out);
+}
+
 static k2r_status merge(invocation *call) {
     task *t = call->task;
     SCOPED_VIEW_LIST view_list parts = {0};
@@ -78,7 +88,8 @@ static k2r_status merge(invocation *call) {
         TRY(view_open(t, call->operands[i], &part));
         TRY(view_list_add(t, &parts, part));
     }
-    TRY(view_mosaic(t, (part_list){parts.views, call->operands, parts.count}, &whole));
+    TRY((call->values[OPTION_SERIES] ? join_steps
+                                     : view_mosaic)(t, (part_list){parts.views, call->operands, parts.count}, &whole));
     return write_view(call, whole, NULL);
 }
 
@@ -112,12 +123,14 @@ const command CALC_COMMAND = {"calc",
                               1,
                               run_calc};
 
-const command MERGE_COMMAND = {"merge",
-                               "join parts of one grid into one store",
-                               "Usage: k2r merge PART.k2r... -o NAME.k2r\n\nJoins stores on one grid. Parts that start "
-                               "on a multiple of 256 cells are copied without\nbeing decoded. Where parts overlap, the "
-                               "later valid cell wins. For example:\n\n  k2r merge north.k2r south.k2r -o dem.k2r\n",
-                               WRITER_OPTIONS | TAKES(OPTION_OUTPUT),
-                               1,
-                               -1,
-                               run_merge};
+const command MERGE_COMMAND = {
+    "merge",
+    "join parts of one grid into one store",
+    "Usage: k2r merge [--series] PART.k2r... -o NAME.k2r\n\nJoins stores on one grid. Parts that start on a multiple "
+    "of "
+    "256 cells are copied without\nbeing decoded. Where parts overlap, the later valid cell wins. With --series, each\n"
+    "part's steps follow those of the one before. For example:\n\n  k2r merge north.k2r south.k2r -o dem.k2r\n",
+    WRITER_OPTIONS | TAKES(OPTION_OUTPUT) | TAKES(OPTION_SERIES),
+    1,
+    -1,
+    run_merge};

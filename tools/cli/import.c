@@ -6,11 +6,13 @@
 #include "base/text.h"
 #include "cli/command.h"
 #include "import/inputs.h"
+#include "import/plan.h"
 #include "import/text/lines.h"
 #include "import/times/list.h"
 #include "import/times/pattern.h"
 #include "kinds/combine.h"
 #include "kinds/slice.h"
+#include "temporal/select.h"
 
 enum { LONGEST_UNITS = 255 };
 
@@ -73,8 +75,11 @@ static int read_options(invocation *call, import_options *o) {
     return !refused && o->has_crs ? report(call->task, parse_crs(call->task, values[OPTION_CRS], &o->crs)) : refused;
 }
 
-/* Some of GDAL's drivers print there, and these commands have nothing of their own for it. */
+static int true_standard_output = -1;
+
+/* Some of GDAL's drivers print there. */
 static void silence_standard_output(void) {
+    true_standard_output = fcntl(STDOUT_FILENO, F_DUPFD_CLOEXEC, 0);
     SCOPED_DESCRIPTOR int nowhere = open("/dev/null", O_WRONLY | O_CLOEXEC);
     if (nowhere >= 0)
         dup2(nowhere, STDOUT_FILENO);
@@ -119,9 +124,9 @@ static k2r_status cut_to_window(task *t, const import_options *options, view **v
 static k2r_status import_layer(invocation *call, const input_source *from, const import_options *options,
                                const char *output) {
     task *t = call->task;
-    static const option_id for_rasters[] = {OPTION_NODATA,       OPTION_DECIMALS, OPTION_WINDOW, OPTION_TIMES,
-                                            OPTION_TIME_PATTERN, OPTION_SCALE,    OPTION_OFFSET, OPTION_UNITS,
-                                            OPTION_ENCODING,     OPTION_SNAPSHOTS};
+    static const option_id for_rasters[] = {OPTION_NODATA,       OPTION_DECIMALS,  OPTION_WINDOW, OPTION_TIMES,
+                                            OPTION_TIME_PATTERN, OPTION_SCALE,     OPTION_OFFSET, OPTION_UNITS,
+                                            OPTION_ENCODING,     OPTION_SNAPSHOTS, OPTION_STEPS,  OPTION_DRY_RUN};
     for (size_t i = 0; i < COUNT_OF(for_rasters); i++)
         if (call->values[for_rasters[i]])
             return FAIL(t, K2R_INVALID, "%s is a vector layer, which takes only --var, --crs and --charset",
@@ -140,8 +145,22 @@ static k2r_status check_output(invocation *call, const char *output) {
     return new_file_check(call->task, output, call->save.replace);
 }
 
-static k2r_status save(invocation *call, view **v, const import_options *options, const char *output) {
+static k2r_status print_plan(invocation *call, const input_list *inputs, const view *whole) {
+    SCOPED_BUFFER buffer plan = {0};
+    TRY(write_import_plan(call->task, inputs, call->values[OPTION_SERIES], whole, &plan));
+    return dprintf(true_standard_output, "%s", buffer_text(&plan)) < 0 ? FAIL_SYSTEM(call->task, "cannot print")
+                                                                       : K2R_OK;
+}
+
+static k2r_status save(invocation *call, const input_list *inputs, view **v, const import_options *options,
+                       const char *output) {
+    if (call->values[OPTION_DRY_RUN])
+        return print_plan(call, inputs, *v);
     TRY(cut_to_window(call->task, options, v));
+    if (call->values[OPTION_STEPS]) {
+        SCOPED_VIEW view *whole = take(v);
+        TRY(view_time(call->task, whole, call->values[OPTION_STEPS], v));
+    }
     progress_begin(output);
     return view_save(call->task, *v, output, &call->save);
 }
@@ -155,7 +174,7 @@ static k2r_status import_combined(invocation *call, const import_options *option
     TRY(open_rasters(t, call->operands, call->operand_count, options, &sources, &inputs));
     TRY(call->values[OPTION_SERIES] ? inputs_as_series(t, &inputs, options, NULL, &v)
                                     : inputs_as_mosaic(t, &inputs, options, &v));
-    return save(call, &v, options, output);
+    return save(call, &inputs, &v, options, output);
 }
 
 static k2r_status import_source(invocation *call, const input_source *from, const import_options *options,
@@ -174,7 +193,7 @@ static k2r_status import_source(invocation *call, const input_source *from, cons
         TRY(view_alias(t, timeless, 0, &v));
         v->raster.times = input_times(&inputs, 0);
     }
-    return save(call, &v, options, output);
+    return save(call, &inputs, &v, options, output);
 }
 
 /* Of a file's name without its extensions: dem.tif and dem.hgt.zip both give dem. */
@@ -273,6 +292,8 @@ static int run_import(invocation *call) {
         return usage_error("the output is NAME.k2r%s, not '%s'", combines ? "" : " or DIR/", output);
     if (!to_directory && !combines && call->operand_count > 1)
         return usage_error("several inputs need --series, --mosaic, or a directory: -o DIR/");
+    if (call->values[OPTION_DRY_RUN] && (to_directory || call->values[OPTION_WINDOW] || call->values[OPTION_STEPS]))
+        return usage_error("--dry-run describes one whole store, so it takes no DIR/, --window or --steps");
     SCOPED(options_free) import_options options = {0};
     int refused = read_options(call, &options);
     if (refused)
@@ -324,7 +345,8 @@ const command IMPORT_COMMAND = {
     "of every cell is kept,\nunless --decimals asks for rounding. For example:\n\n"
     "  k2r import dem.tif -o stores/dem.k2r\n  k2r import *.tif counties.gpkg -o stores/\n  k2r import --series "
     "rain_2020*.tif -o stores/rain.k2r\n  k2r import --mosaic N*.hgt -o stores/dem.k2r\n",
-    INPUT_OPTIONS | TAKES(OPTION_OUTPUT) | TAKES(OPTION_SERIES) | TAKES(OPTION_MOSAIC) | TAKES(OPTION_CHARSET),
+    INPUT_OPTIONS | TAKES(OPTION_OUTPUT) | TAKES(OPTION_SERIES) | TAKES(OPTION_MOSAIC) | TAKES(OPTION_CHARSET) |
+        TAKES(OPTION_STEPS) | TAKES(OPTION_DRY_RUN),
     1,
     -1,
     run_import};

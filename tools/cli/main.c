@@ -39,6 +39,9 @@ static const struct option_form {
     [OPTION_REGRID] = {"--regrid", NULL, NULL, "put an uneven or curvilinear grid on a regular one, by nearest cell"},
     [OPTION_CHARSET] = {"--charset", NULL, "NAME", "the code page of a layer's text, such as cp1251"},
     [OPTION_WINDOW] = {"--window", NULL, "X1_Y1_X2_Y2", "only these columns and rows, both ends included"},
+    [OPTION_STEPS] = {"--steps", NULL, "A..B", "only these steps of a series, by index or date, both ends included"},
+    [OPTION_DRY_RUN] = {"--dry-run", NULL, NULL,
+                        "write nothing; print the size, the times and each input's place as JSON"},
 };
 
 static int print_overview(void) {

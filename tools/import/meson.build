@@ -14,6 +14,7 @@ importer_sources = files(
   'gdal_loader.c',
   'inputs.c',
   'items.c',
+  'plan.c',
   'remarks.c',
   'same_bands.c',
   'series.c',

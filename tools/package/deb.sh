@@ -1,5 +1,6 @@
 #!/bin/sh
-# Builds a Debian package for this machine's release and architecture, and prints its path.
+# Builds the Debian package k2rfs for this machine's release and architecture, and prints its path. Beside it goes
+# python3-k2r, which makes the Python package in it importable.
 # Usage: tools/package/deb.sh [OUTPUT_DIRECTORY [MESON_OPTION...]]
 set -eu
 case ${1-} in
@@ -49,6 +50,7 @@ tiff=$(loaded_package libtiff.so)
 png=$(loaded_package libpng.so)
 geotiff=$(loaded_package libgeotiff.so)
 archive=$(loaded_package libarchive.so)
+netcdf=$(loaded_package libnetcdf.so)
 module=$stage/usr/$libdir/k2r/k2r-gdal.so
 recommends=gdal-bin
 if [ -e "$module" ]; then
@@ -62,8 +64,8 @@ Architecture: $architecture
 Maintainer: The k2rfs project
 Installed-Size: $(du -sk "$stage/usr" | cut -f 1)
 Depends: $linked, $proj, $tiff, $geotiff, $png, $archive, zlib1g, fuse3
-Recommends: $recommends
-Suggests: python3-distributed, bash-completion
+Recommends: $recommends, $netcdf
+Suggests: python3-k2r, python3-distributed, bash-completion
 Section: science
 Priority: optional
 Description: compressed raster store served as GeoTIFFs through FUSE
@@ -73,9 +75,38 @@ Description: compressed raster store served as GeoTIFFs through FUSE
 END
 echo "libk2r ${version%%.*} k2rfs (>= $version)" >"$stage/DEBIAN/shlibs"
 echo "activate-noawait ldconfig" >"$stage/DEBIAN/triggers"
-(cd "$stage" && find usr -type f -exec md5sum {} + | sort -k 2 >DEBIAN/md5sums)
+
+python_stage=$work/debian/python3-k2r
+modules=$python_stage/usr/lib/python3/dist-packages
+mkdir -p "$python_stage/DEBIAN" "$modules/k2r-$version.dist-info"
+ln -s ../../k2r/python/k2r "$modules/k2r"
+printf 'Metadata-Version: 2.1\nName: k2r\nVersion: %s\n' "$version" >"$modules/k2r-$version.dist-info/METADATA"
+printf '[xarray.backends]\nk2r = k2r.backend:Backend\n' >"$modules/k2r-$version.dist-info/entry_points.txt"
+cat >"$python_stage/DEBIAN/control" <<END
+Package: python3-k2r
+Version: $version
+Architecture: all
+Maintainer: The k2rfs project
+Depends: k2rfs (= $version), python3 (>= 3.10), python3-cftime, python3-numpy, python3-pandas, python3-xarray
+Suggests: python3-dask
+Section: python
+Priority: optional
+Description: k2r stores as lazy xarray arrays and pandas tables
+ Opens any path of a k2rfs mount with no mount, and adds an xarray backend.
+END
+
+# Python writes its caches beside the sources when root runs it.
+printf '#!/bin/sh\nrm -rf /usr/lib/k2r/python/k2r/__pycache__ /usr/lib/k2r/python/k2r/cluster/__pycache__\n' \
+    >"$stage/DEBIAN/prerm"
+chmod 755 "$stage/DEBIAN/prerm"
+
+# build_package STAGE FILE
+build_package() {
+    (cd "$1" && find usr -type f -exec md5sum {} + | sort -k 2 >DEBIAN/md5sums)
+    dpkg-deb --root-owner-group --build "$1" "$2" >/dev/null
+    echo "$2"
+}
 
 mkdir -p "$output"
-package=$output/k2rfs_${version}_$architecture.deb
-dpkg-deb --root-owner-group --build "$stage" "$package" >/dev/null
-echo "$package"
+build_package "$python_stage" "$output/python3-k2r_${version}_all.deb" >&2
+build_package "$stage" "$output/k2rfs_${version}_$architecture.deb"
