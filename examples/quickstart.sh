@@ -21,24 +21,26 @@ done
 [ -n "$(ls "$top/stores")" ] || { rm -r "$top"; exit 1; }
 "$build/fs/k2rfs" "$top/stores" "$mnt"
 
+# show WORDS PATH
 show() {
-    printf '\n%s: %s\n' "$1" "$mnt/$2"
-    head -n 14 "$mnt/$2" || tail -n 1 "$mnt/errors.log"
+    printf '  %s\n      %s: %s\n' "$2" "$1" "$(cat "$mnt/$2" || tail -n 1 "$mnt/errors.log")"
 }
 
 for view in "$mnt"/r/*/; do
     [ -d "$view" ] || continue
     name=$(basename "$view")
-    step=
+    part=window/0_0_99_99
+    printf '\n%s\n' "$name"
     if [ -d "$view/t/0" ]; then
-        step=t/0/
-        show "A time step" "r/$name/t/0/stats.json"
+        show "the mean of the first step" "r/$name/t/0/mean"
+        part=t/0/$part
     fi
-    show "A window" "r/$name/${step}window/0_0_99_99/stats.json"
-    show "An expression" "r/({$name}*2)/${step}window/0_0_99_99/max"
+    show "the highest value in a window" "r/$name/$part/max"
+    show "the same, doubled" "r/({$name}*2)/$part/max"
 done
 for layer in "$mnt"/v/*/; do
-    [ ! -d "$layer" ] || show "A vector layer" "v/$(basename "$layer")/info.json"
+    [ ! -d "$layer" ] || printf '\n%s is a layer, for r/NAME/zonal/%s.csv\n' "$(basename "$layer")" "$(basename "$layer")"
 done
-printf '\nOpen %s/r/NAME.tif in any GIS. README.txt in the mount has more.\n' "$mnt"
+printf '\nSee the maps in a browser: file://%s/index.html\n' "$mnt"
+echo "Or open $mnt/r/NAME.tif in any GIS. README.txt in the mount has more paths."
 echo "Unmount with: fusermount3 -u $mnt"

@@ -3,7 +3,7 @@ if cmocka.found()
   support = declare_dependency(
     link_with: static_library('test-support', 'unit/support.c', '../tools/bench/array.c', dependencies: [importer, cmocka]),
     dependencies: [importer, cmocka])
-  foreach name : ['allocation', 'codec', 'queries', 'store', 'text', 'threads']
+  foreach name : ['allocation', 'codec', 'library', 'queries', 'store', 'text', 'threads']
     wraps = []
     foreach function : name == 'allocation' ? ['malloc', 'calloc', 'realloc', 'strdup', 'strndup', 'vasprintf'] : []
       wraps += '-Wl,--wrap=' + function

@@ -175,7 +175,7 @@ static k2r_status choose_channels(task *t, view *v, colouring *c) {
     c->ramp = &RAMPS[RAMP_GRAY];
     /* Reflectances are linear, and look too dark without a gamma. */
     for (int i = 0; i < SHADES; i++)
-        c->shades[i] = ramp_colour(c->ramp, is_ready ? i / (SHADES - 1.0) : sqrt(i / (SHADES - 1.0)));
+        c->shades[i] = ramp_colour(c->ramp, is_ready ? i / (SHADES - 1.0) : pow(i / (SHADES - 1.0), 0.42));
     return K2R_OK;
 }
 

@@ -173,7 +173,7 @@ static k2r_status draw_lines(task *t, const plot *p, buffer *out) {
         return FAIL_MEMORY(t);
     l->raster = r;
     l->line_count = r->is_series ? (int)r->bands : 1;
-    l->up = (axis){INFINITY, -INFINITY, value_label(r)};
+    l->up = (axis){INFINITY, -INFINITY, value_label(r), p->kind == PLOT_CELL && kind_is_integer(band_kind(r, 0))};
     l->across = (axis){INFINITY, -INFINITY, r->is_series ? "step" : "band", true};
     if (r->is_series && r->times)
         l->across = (axis){INFINITY, -INFINITY, "time", .is_time = true, .calendar = calendar_named(r->calendar)};

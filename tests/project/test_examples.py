@@ -42,6 +42,9 @@ def test_library(data, tmp_path):
     dem, core = read_physical(data / "dem.tif"), str(BUILD / "core")
     run("cc", EXAMPLES / "mean.c", "-I", ROOT / "core/include", "-L", core, "-lk2r", "-o", tmp_path / "mean")
     assert float(run(tmp_path / "mean", data, "dem>1500", LD_LIBRARY_PATH=core)) == pytest.approx((dem > 1500).mean())
+    run("cc", EXAMPLES / "zonal.c", "-I", ROOT / "core/include", "-L", core, "-lk2r", "-o", tmp_path / "zonal")
+    zones = rows_of(run(tmp_path / "zonal", data, "dem", "(dem>1500)", LD_LIBRARY_PATH=core))
+    assert [int(zone["sum"]) for zone in zones] == [dem[dem <= 1500].sum(), dem[dem > 1500].sum()]
     text = run(EXAMPLES / "read_window.py", data / "dem.k2r", 5, 7, 4, 3, LD_LIBRARY_PATH=core)
     assert np.array_equal(np.loadtxt(text.splitlines()), dem[7:10, 5:9])
 
@@ -52,7 +55,8 @@ def test_quickstart(tmp_path, own_file):
     text = run(EXAMPLES / "quickstart.sh", *files, K2R_BUILD=str(BUILD), TMPDIR=str(tmp_path))
     point = text.split()[-1]
     try:
-        assert "\n1234\n" in text if own_file else "A time step" in text
+        assert "doubled: 1234\n" in text if own_file else "/t/0/" in text
+        assert f"file://{point}/index.html" in text
         with open(f"{point}/errors.log") as log:
             assert "window" not in log.read()
     finally:
