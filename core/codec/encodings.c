@@ -1,3 +1,4 @@
+/* The table of encodings, and their names. */
 #include "base/number.h"
 #include "codec/encoding.h"
 

@@ -1,3 +1,4 @@
+/* Opens and decodes the default encoding. */
 #include "codec/leaf_tree.h"
 #include "succinct/dac.h"
 

@@ -1,3 +1,4 @@
+/* Writes the default encoding. */
 #include "codec/leaf_tree.h"
 #include "succinct/dac.h"
 

@@ -1,3 +1,4 @@
+/* A tile's bytes to its cells and bounds. */
 #include "codec/wrapped.h"
 
 static void destroy(cache_item *item) {

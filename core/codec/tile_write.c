@@ -1,3 +1,4 @@
+/* A tile's cells to bytes. */
 #include "codec/wrapped.h"
 
 /* A tile on its way from cells to bytes. */

@@ -1,3 +1,4 @@
+/* Overviews, as the formats lay them out. */
 #include "formats/formats.h"
 
 k2r_status read_overview(task *t, view *v, plane p, int level, area part, cells out) {

@@ -1,3 +1,4 @@
+/* The kernels for AVX-512. */
 #include <immintrin.h>
 
 #include "kernels/rows.h"

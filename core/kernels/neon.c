@@ -1,3 +1,4 @@
+/* The kernels for Arm's NEON. */
 #include <arm_neon.h>
 
 #include "kernels/rows.h"

@@ -1,3 +1,4 @@
+/* The kernels in plain C. */
 #include "kernels/rows.h"
 
 ALWAYS_INLINE void prefix_sums_16(uint16_t *rows) {

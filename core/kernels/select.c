@@ -1,3 +1,4 @@
+/* Chooses the best kernels that the processor runs. */
 #include "kernels/kernels.h"
 
 #include <pthread.h>

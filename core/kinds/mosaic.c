@@ -1,3 +1,4 @@
+/* Rasters side by side on one grid, as one. */
 #include "kinds/combine.h"
 #include "kinds/overlap.h"
 

@@ -1,3 +1,4 @@
+/* Rasters one after another, as a series. */
 #include "kinds/combine.h"
 #include "kinds/convert.h"
 #include "kinds/overlap.h"

@@ -1,3 +1,4 @@
+/* Path nodes: their lives, and the lookup of one name after another. */
 #include <stdio.h>
 #include <strings.h>
 

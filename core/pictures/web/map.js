@@ -4,6 +4,7 @@
 const MOST_ZOOM = 30;
 const MOST_PLOTTED_BANDS = 8;
 const MERCATOR_LIMIT = 85.05;
+const MARKER_STYLE = {radius: 6, color: "#111", weight: 2, fillColor: "#fff", fillOpacity: 0.9, interactive: false};
 
 const byId = id => document.getElementById(id);
 const view = JSON.parse(byId("view").textContent);
@@ -100,7 +101,8 @@ function showLegend() {
 // The clicked cell
 
 function valueLine({value, label}, index) {
-    const text = value === null ? "no data" : label ? `${label} (${value})` : `${value} ${view.bands[index].units || ""}`;
+    const units = view.bands[index].units || "";
+    const text = value === null ? "no data" : label ? `${label} (${value})` : `${value} ${units}`;
     const line = element("p", {className: "value"}, text.trim());
     if (view.bands.length > 1)
         line.append(" ", element("small", {}, bandName(index)));
@@ -137,7 +139,8 @@ function choose(place) {
         chosen = {path: `cell/${x}_${view.southUp ? view.height - 1 - y : y}`, words: ""};
     } else {
         const {lng, lat} = place.wrap();
-        chosen = {path: `lonlat/${lng.toFixed(9)}_${lat.toFixed(9)}`, words: `; lon ${lng.toFixed(4)}, lat ${lat.toFixed(4)}`};
+        const words = `; lon ${lng.toFixed(4)}, lat ${lat.toFixed(4)}`;
+        chosen = {path: `lonlat/${lng.toFixed(9)}_${lat.toFixed(9)}`, words};
     }
     marker.setLatLng(place).addTo(map);
     readCell();
@@ -170,7 +173,7 @@ function showMap() {
     map.fitBounds(bounds, {padding: [12, 12], animate: false});
     layer = L.tileLayer(tileAddress(), {maxZoom, ...tiles}).addTo(map);
     layer.once("tileerror", showRefusal);
-    marker = L.circleMarker([0, 0], {radius: 6, color: "#111", weight: 2, fillColor: "#fff", fillOpacity: 0.9, interactive: false});
+    marker = L.circleMarker([0, 0], MARKER_STYLE);
     if (!isOwnGrid())
         L.control.scale({imperial: false}).addTo(map);
     map.on("click", event => choose(event.latlng));
@@ -199,7 +202,8 @@ function changeTiles() {
 }
 
 // Without the zeros that every time ends in.
-const timeLength = [[10, /T00:00:00$/], [16, /:00$/], [Infinity, /^/]].find(([, end]) => view.times.every(time => end.test(time)))[0];
+const allTimesEnd = end => view.times.every(time => time.endsWith(end));
+const timeLength = allTimesEnd("T00:00:00") ? 10 : allTimesEnd(":00") ? 16 : Infinity;
 
 function showTime() {
     const step = byId("step").value;
@@ -212,9 +216,10 @@ function showTime() {
 // Controls
 
 function showFiles() {
-    const files = [["data.tif", "GeoTIFF", view.hasTiff], ["data.nc", "NetCDF", true], ["info.json", "Description", true],
-                   ["stats.json", "Statistics", true], ["histogram.svg", "Histogram", true],
-                   ["histogram.csv", "Histogram as CSV", true], ["classes.csv", "Classes as CSV", view.legend.classes],
+    const files = [["data.tif", "GeoTIFF", view.hasTiff], ["data.nc", "NetCDF", true],
+                   ["info.json", "Description", true], ["stats.json", "Statistics", true],
+                   ["histogram.svg", "Histogram", true], ["histogram.csv", "Histogram as CSV", true],
+                   ["classes.csv", "Classes as CSV", view.legend.classes],
                    ["series.svg", "Series", view.steps && view.bands.length <= MOST_PLOTTED_BANDS],
                    ["series.csv", "Series as CSV", view.steps]];
     for (const [file, text] of files.filter(([, , applies]) => applies))
@@ -230,7 +235,7 @@ function offer(id, onChange) {
 
 function setUpChoices() {
     if (view.bands.length > 1) {
-        view.bands.forEach((band, index) => byId("band").append(element("option", {value: index + 1}, bandName(index))));
+        view.bands.forEach((band, index) => byId("band").add(new Option(bandName(index), index + 1)));
         offer("band", band => band && location.assign(`${source}band/${band}/map.html`));
     } else {
         byId("ramp").value = decoded(ramp).split("@")[0];
@@ -239,7 +244,8 @@ function setUpChoices() {
     if (view.extent && window.L) {
         // Mercator cannot show a pole, which only a map of the whole world can do without.
         const [, south, , north] = view.extent;
-        byId("grid").value = (north > MERCATOR_LIMIT) !== (south < -MERCATOR_LIMIT) && north - south < 110 ? "own" : "mercator";
+        const isPolar = (north > MERCATOR_LIMIT) !== (south < -MERCATOR_LIMIT) && north - south < 110;
+        byId("grid").value = isPolar ? "own" : "mercator";
         offer("grid", showMap);
     }
 }
@@ -287,7 +293,10 @@ function start() {
         return;
     }
     showMap();
-    byId("map").addEventListener("keydown", event => event.key === "Enter" && event.target.id === "map" && choose(map.getCenter()));
+    byId("map").addEventListener("keydown", event => {
+        if (event.key === "Enter" && event.target.id === "map")
+            choose(map.getCenter());
+    });
 }
 
 start();
