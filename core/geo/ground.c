@@ -73,48 +73,65 @@ static double quadrilateral_area(const double *a, const double *b, const double 
     double u[3], v[3];
     for (int k = 0; k < 3; k++)
         u[k] = c[k] - a[k], v[k] = d[k] - b[k];
-    double found = hypot(hypot(u[1] * v[2] - u[2] * v[1], u[2] * v[0] - u[0] * v[2]), u[0] * v[1] - u[1] * v[0]) / 2;
+    double x = u[1] * v[2] - u[2] * v[1], y = u[2] * v[0] - u[0] * v[2], z = u[0] * v[1] - u[1] * v[0];
+    double found = sqrt(x * x + y * y + z * z) / 2;
     return isfinite(found) ? found : 0;
 }
 
-/* The mean area of the cells in a square of `side` cells round one, from facets small enough to be flat. */
-static k2r_status patch_area(task *t, const ground *g, int64_t column, int64_t row, double side, double *out) {
-    enum { MOST_FACETS = 16 };
-    const double facet_metres = 30000;
-    int n = (int)CLAMP(ceil(side * sqrt(nominal_area(g)) / facet_metres), 1, MOST_FACETS), count = (n + 1) * (n + 1);
-    double xy[(MOST_FACETS + 1) * (MOST_FACETS + 1)][2], xyz[COUNT_OF(xy)][3];
-    for (int j = 0, at = 0; j <= n; j++)
-        for (int i = 0; i <= n; i++, at++)
-            raster_to_ground(g->raster, (double)column + 0.5 + side * ((double)i / n - 0.5),
-                             (double)row + 0.5 + side * ((double)j / n - 0.5), &xy[at][0], &xy[at][1]);
-    TRY(transform_points(t, g->to_globe, xy[0], count));
-    for (int at = 0; at < count; at++)
-        place_in_space(&g->globe, xy[at], xyz[at]);
-    *out = 0;
-    for (int at = 0; at + n + 2 < count; at++)
-        if (at % (n + 1) < n)
-            *out += quadrilateral_area(xyz[at], xyz[at + 1], xyz[at + n + 2], xyz[at + n + 1]) / (side * side);
+/* Squares of `side` cells, each centred on a cell whose column and row are multiples of that, and made of `facets` x
+ * `facets` pieces that are small enough to be flat. */
+typedef struct {
+    int64_t side, facets;
+} patches;
+
+/* The places in space of `count` corners of facets along a line. */
+static k2r_status place_corners(task *t, const ground *g, patches p, int64_t x, int64_t y, int64_t count,
+                                double (*xyz)[3]) {
+    double *xy = xyz[0], start = 0.5 - (double)p.side / 2, step = (double)p.side / (double)p.facets;
+    for (int64_t i = 0; i < count; i++)
+        raster_to_ground(g->raster, start + (double)(x + i) * step, start + (double)y * step, &xy[2 * i],
+                         &xy[2 * i + 1]);
+    TRY(transform_points(t, g->to_globe, xy, count));
+    for (int64_t i = count; i--;) /* backwards, as pairs become triples in place */
+        place_in_space(&g->globe, (double[]){xy[2 * i], xy[2 * i + 1]}, xyz[i]);
+    return K2R_OK;
+}
+
+/* The mean area of a cell in each of some patches. `a` counts patches, and `stride` is that of `out`. */
+static k2r_status patch_areas(task *t, const ground *g, patches p, area a, double *out, int64_t stride) {
+    int64_t count = a.w * p.facets + 1;
+    SCOPED_MEMORY double(*lines)[3] = malloc(2 * count * sizeof *lines);
+    if (!lines)
+        return FAIL_MEMORY(t);
+    TRY(place_corners(t, g, p, a.x * p.facets, a.y * p.facets, count, lines));
+    for (int64_t j = 0; j < a.h * p.facets; j++) {
+        double(*above)[3] = lines + j % 2 * count, (*below)[3] = lines + (j + 1) % 2 * count,
+        *sums = out + j / p.facets * stride;
+        TRY(place_corners(t, g, p, a.x * p.facets, a.y * p.facets + j + 1, count, below));
+        if (j % p.facets == 0)
+            memset(sums, 0, a.w * sizeof *sums);
+        for (int64_t i = 0; i + 1 < count; i++)
+            sums[i / p.facets] +=
+                quadrilateral_area(above[i], above[i + 1], below[i + 1], below[i]) / (double)(p.side * p.side);
+    }
     return K2R_OK;
 }
 
 /* A projection's scale is so nearly linear over a few kilometres that one cell in a square of this side is measured,
  * and those between are interpolated to within 1e-7. */
-static int64_t lattice_side(const ground *g) {
+static patches choose_patches(const ground *g) {
+    const double least_metres = 2000, facet_metres = 30000, cell_metres = sqrt(nominal_area(g));
     int64_t side = 1;
-    while (side < 4096 && (double)side * sqrt(nominal_area(g)) < 2000)
+    while (side < 4096 && (double)side * cell_metres < least_metres)
         side *= 2;
-    return side;
+    return (patches){side, (int64_t)CLAMP(ceil((double)side * cell_metres / facet_metres), 1, 16)};
 }
 
-/* `part` of `a` lies in one square of the lattice. */
-static k2r_status interpolate_areas(task *t, const ground *g, int64_t side, area a, area part, double *out) {
-    int64_t left = floor_div(part.x, side) * side, top = floor_div(part.y, side) * side;
-    double corner[4];
-    for (int i = 0; i < 4; i++)
-        if (i && side == 1)
-            corner[i] = corner[0];
-        else
-            TRY(patch_area(t, g, left + (i & 1) * side, top + (i >> 1) * side, (double)side, &corner[i]));
+/* `part` of `a` lies between the centres of four patches. */
+static k2r_status interpolate_areas(task *t, const ground *g, patches p, area a, area part, double *out) {
+    int64_t side = p.side, left = floor_div(part.x, side) * side, top = floor_div(part.y, side) * side;
+    double corner[4] = {0};
+    TRY(patch_areas(t, g, p, (area){left / side, top / side, 1 + (side > 1), 1 + (side > 1), 0}, corner, 2));
     out += ((part.y - a.y) >> a.level) * a.w + ((part.x - a.x) >> a.level);
     for (int64_t y = 0; y < part.h; y++, out += a.w) {
         double down = (double)(part.y + (y << a.level) - top) / (double)side;
@@ -135,9 +152,11 @@ k2r_status ground_areas(task *t, const ground *g, area a, double *out) {
         }
         return K2R_OK;
     }
-    int64_t side = lattice_side(g);
-    for (squares s = squares_over(a, side); squares_next(&s);)
-        TRY(interpolate_areas(t, g, side, a, s.part, out));
+    patches p = choose_patches(g);
+    if (p.side == 1 && !a.level)
+        return patch_areas(t, g, p, a, out, a.w);
+    for (squares s = squares_over(a, p.side); squares_next(&s);)
+        TRY(interpolate_areas(t, g, p, a, s.part, out));
     return K2R_OK;
 }
 

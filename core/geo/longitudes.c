@@ -11,8 +11,9 @@ bool raster_is_plainly_in_degrees(const raster *r) {
     bool fits =
         fabs(right - left) <= 361 && MAX(fabs(left), fabs(right)) <= 540 && MAX(fabs(top), fabs(bottom)) <= 90.001;
     /* A site's own grid, or one in pixels, has a corner at the origin, which in degrees is open sea. */
-    bool starts_at_origin = MIN(fabs(left), fabs(right)) <= fabs(g[1]) && MIN(fabs(top), fabs(bottom)) <= fabs(g[5]);
-    return fits && (!starts_at_origin || fabs(g[1]) * (double)r->width >= 359);
+    double width = g[1] * (double)r->width, height = g[5] * (double)r->height;
+    bool starts_at_origin = g[0] == 0 && (g[3] == 0 || g[3] + height == 0);
+    return fits && !(starts_at_origin && fabs(g[1]) >= 0.5 && fabs(width) < 359);
 }
 
 k2r_status crs_period(task *t, const crs_info *crs, const crs_measures *m, double *period) {

@@ -148,6 +148,7 @@ static void every_allocation_may_fail(void **state) {
     (void)state;
     raster shape = raster_plain(24, 20, K2R_UINT8);
     shape.has_transform = true;
+    shape.transform[0] = 5; /* so that it is in degrees, and its cells have areas */
     SCOPED_VIEW view *classes = random_array(shape, VALUES_EXTREMES, GAPS_NONE, 1);
     shape.type = K2R_FLOAT32;
     SCOPED_VIEW view *decimals = random_array(shape, VALUES_DECIMALS, GAPS_HIDING_VALUES, 1);
