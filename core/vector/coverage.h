@@ -2,7 +2,7 @@
  * geometry's perimeter. Coordinates are in cells. */
 #pragma once
 
-#include "vector/envelope.h"
+#include "vector/layer.h"
 
 /* For polygons. Lines and points always count each half-open cell that they pass through once. */
 typedef enum {

@@ -1,8 +1,22 @@
 /* Boxes in a plane, and the measures of a list of points. */
 #pragma once
 
-#include "vector/layer.h"
+#include "store/raster.h"
 
+typedef struct {
+    double west, south, east, north;
+} envelope;
+
+static const envelope NO_ENVELOPE = {INFINITY, INFINITY, -INFINITY, -INFINITY};
+static inline bool envelope_is_empty(envelope e) {
+    return !(e.west <= e.east && e.south <= e.north);
+}
+static inline envelope envelope_union(envelope a, envelope b) {
+    return (envelope){MIN(a.west, b.west), MIN(a.south, b.south), MAX(a.east, b.east), MAX(a.north, b.north)};
+}
+static inline bool envelopes_meet(envelope a, envelope b) {
+    return a.west <= b.east && b.west <= a.east && a.south <= b.north && b.south <= a.north;
+}
 static inline envelope envelope_within(envelope a, envelope b) {
     return (envelope){MAX(a.west, b.west), MAX(a.south, b.south), MIN(a.east, b.east), MIN(a.north, b.north)};
 }
@@ -11,6 +25,13 @@ static inline envelope envelope_moved(envelope e, double dx) {
 }
 static inline envelope envelope_grown(envelope e, double dx, double dy) {
     return (envelope){e.west - dx, e.south - dy, e.east + dx, e.north + dy};
+}
+
+static inline envelope envelope_of_points(const double *xy, size_t count) {
+    envelope e = NO_ENVELOPE;
+    for (; count; count--, xy += 2)
+        e = envelope_union(e, (envelope){xy[0], xy[1], xy[0], xy[1]});
+    return e;
 }
 
 /* Positive if it turns anticlockwise, with y upward. */

@@ -2,13 +2,6 @@
 
 #include "base/number.h"
 
-envelope envelope_of_points(const double *xy, size_t count) {
-    envelope e = NO_ENVELOPE;
-    for (; count; count--, xy += 2)
-        e = envelope_union(e, (envelope){xy[0], xy[1], xy[0], xy[1]});
-    return e;
-}
-
 void layer_release(layer **handle) {
     layer *l = take(handle);
     if (!l || atomic_fetch_sub(&l->references, 1) > 1)

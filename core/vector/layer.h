@@ -4,6 +4,7 @@
 
 #include "store/container.h"
 #include "store/raster.h"
+#include "vector/envelope.h"
 
 enum {
     FANOUT_SHIFT = 5,
@@ -13,22 +14,6 @@ enum {
     MOST_FIELDS = 4096,
     MOST_FEATURE_BYTES = 120 << 20
 };
-
-typedef struct {
-    double west, south, east, north;
-} envelope;
-
-static const envelope NO_ENVELOPE = {INFINITY, INFINITY, -INFINITY, -INFINITY};
-static inline bool envelope_is_empty(envelope e) {
-    return !(e.west <= e.east && e.south <= e.north);
-}
-static inline envelope envelope_union(envelope a, envelope b) {
-    return (envelope){MIN(a.west, b.west), MIN(a.south, b.south), MAX(a.east, b.east), MAX(a.north, b.north)};
-}
-static inline bool envelopes_meet(envelope a, envelope b) {
-    return a.west <= b.east && b.west <= a.east && a.south <= b.north && b.south <= a.north;
-}
-envelope envelope_of_points(const double *xy, size_t count);
 
 /* The numbers are part of the format. A hole belongs to the shell before it. Rings end where they start. */
 typedef enum { PART_POINT, PART_LINE, PART_SHELL, PART_HOLE } part_role;

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "geo/crs.h"
-#include "vector/envelope.h"
+#include "vector/layer.h"
 
 enum { LANDMARKS_ACROSS = 33, LANDMARKS = LANDMARKS_ACROSS * LANDMARKS_ACROSS };
 
