@@ -131,6 +131,17 @@ def assert_same_raster(expected, actual, bands=None):
             assert b.GetColorTable().GetColorEntry(i)[:3] == a.GetColorTable().GetColorEntry(i)[:3]
 
 
+def fetch(work, path, target, depth=2):
+    """Copies a file, or a .zarr by what it lists."""
+    if path.endswith(".zarr") or (depth == 1 and not path.rpartition("/")[2].startswith((".", "pam."))):
+        target.mkdir()
+        for name in work.run("ls", path).stdout.decode().splitlines():
+            fetch(work, f"{path}/{name}", target / name, depth - 1)
+    else:
+        target.write_bytes(work.run("cat", path).stdout)
+    return target
+
+
 def rows_of(text):
     return list(csv.DictReader(io.StringIO(text)))
 

@@ -26,9 +26,9 @@ static void put_entry(cf_attributes *list, const char *wanted, int type, const v
     cf_name name = cf_name_of(wanted);
     if (list->failed)
         return;
-    FOR_EACH_CF_ATTRIBUTE(a, list)
-    if (same_text(a.name, name.text))
-        return;
+    FOR_EACH_CF_ATTRIBUTE (a, list)
+        if (same_text(a.name, name.text))
+            return;
     put_string(list, name.text);
     put_fixed(list, type, 1);
     put_blob(list, bytes, size);

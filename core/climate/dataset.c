@@ -43,9 +43,9 @@ static cf_variable *cells_of(cf_dataset *d) {
 }
 
 static bool name_is_taken(cf_dataset *d, const char *name) {
-    FOR_EACH_VARIABLE(v, d)
-    if (same_text(v->name.text, name))
-        return true;
+    FOR_EACH_VARIABLE (v, d)
+        if (same_text(v->name.text, name))
+            return true;
     return same_text(cells_of(d)->name.text, name);
 }
 
@@ -96,6 +96,7 @@ static void put_time_units(cf_dataset *d, cf_attributes *out) {
              first.month, first.day);
     cf_put_text(out, "units", text);
     cf_put_text(out, "calendar", calendar_name(d->calendar));
+    cf_put_text(out, "grouping", grouping_name(r->grouping));
 }
 
 static k2r_status describe_steps(task *t, cf_dataset *d) {
@@ -116,11 +117,11 @@ static k2r_status describe_steps(task *t, cf_dataset *d) {
 
 /* Whether a source's attribute would change how the file is read, or name a variable that is not in it. */
 static bool is_structural(const char *name) {
-    static const char *const names[] = {
-        "add_offset",   "ancillary_variables", "bounds",        "calendar",    "cell_measures",
-        "climatology",  "coordinates",         "flag_meanings", "flag_values", "formula_terms",
-        "grid_mapping", "missing_value",       "scale_factor",  "stored_type", "valid_max",
-        "valid_min",    "valid_range",         "name",          "row_order"};
+    static const char *const names[] = {"add_offset",    "ancillary_variables", "bounds",        "calendar",
+                                        "cell_measures", "climatology",         "coordinates",   "flag_meanings",
+                                        "flag_values",   "formula_terms",       "grid_mapping",  "missing_value",
+                                        "scale_factor",  "stored_type",         "stored_nodata", "valid_max",
+                                        "valid_min",     "valid_range",         "name",          "row_order"};
     for (size_t i = 0; i < COUNT_OF(names); i++)
         if (same_text(name, names[i]))
             return true;
@@ -185,7 +186,7 @@ static k2r_status describe_grid(task *t, cf_dataset *d) {
     else if (r->crs.is_in_degrees)
         axes.kind = AXES_GEOGRAPHIC;
     add_coordinates(d, &axes);
-    if (!r->has_transform) /* with no y to go by, readers take the first row for the lowest */
+    if (!r->has_transform || r->transform[5] > 0) /* or an import would turn it north up */
         cf_put_text(&cells_of(d)->attributes, "row_order", "top_down");
     /* Coordinates alone give a grid only to within their rounding, and not at all if it is one cell wide. */
     SCOPED_BUFFER buffer transform = {0};
@@ -258,9 +259,9 @@ static void put_class_names(cf_attributes *out, const raster *r) {
 /* CF finds a coordinate that is not a dimension by this list. */
 static void put_other_coordinates(cf_attributes *out, const cf_dataset *d) {
     SCOPED_BUFFER buffer names = {0};
-    FOR_EACH_VARIABLE(v, d)
-    if (v->role < HOLDS_NOTHING && !same_text(v->name.text, d->dimensions[v->role].text))
-        put_format(&names, "%s%s", names.size ? " " : "", v->name.text);
+    FOR_EACH_VARIABLE (v, d)
+        if (v->role < HOLDS_NOTHING && !same_text(v->name.text, d->dimensions[v->role].text))
+            put_format(&names, "%s%s", names.size ? " " : "", v->name.text);
     out->failed |= names.failed;
     cf_put_text(out, "coordinates", buffer_text(&names));
 }
@@ -278,7 +279,8 @@ static void describe_cells(cf_dataset *d) {
     put_units(out, r);
     put_other_coordinates(out, d);
     put_class_names(out, r);
-    if (!r->level_axis.size)
+    /* Levels name their own bands, and so does long_name a lone one. */
+    if (r->bands > 1 ? !r->level_axis.size : !same_text(r->band->name, attribute_text(r->quantity, "long_name")))
         put_band_lines(out, "band_names", r, band_name);
     put_band_lines(out, "band_colours", r, band_colour_name);
     put_descriptions(out, r->quantity);
@@ -302,8 +304,8 @@ k2r_status cf_describe(task *t, view *v, const char *name, cf_dataset **out) {
     d->variables[d->variable_count++] = last;
     cf_put_text(&d->attributes, "Conventions", "CF-1.9");
     put_descriptions(&d->attributes, r->provenance);
-    FOR_EACH_VARIABLE(each, d)
-    TRY(buffer_status(t, &each->attributes));
+    FOR_EACH_VARIABLE (each, d)
+        TRY(buffer_status(t, &each->attributes));
     TRY(buffer_status(t, &d->attributes));
     *out = take(&d);
     return K2R_OK;

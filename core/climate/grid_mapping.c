@@ -95,6 +95,14 @@ static void put_rotated_pole(cf_attributes *out, const char *text) {
     cf_put_double(out, "north_pole_grid_longitude", parameter(text, "o_lon_p", 0));
 }
 
+/* cdo projects with the string, which it cannot if that says that it is a CRS. */
+static void put_for_cdo(cf_attributes *out, const char *text) {
+    const char *type = strstr(text, " +type=crs");
+    SCOPED_MEMORY char *projection = strndup(text, type ? (size_t)(type - text) : strlen(text));
+    out->failed |= !projection;
+    cf_put_text(out, "proj_params", projection ? projection : "");
+}
+
 /* The string's own comes first: Web Mercator projects a sphere, whatever its datum. */
 static void put_ellipsoid(cf_attributes *out, const char *text, crs_measures m) {
     double major = parameter(text, "R", parameter(text, "a", m.radius));
@@ -127,7 +135,7 @@ static grid_axes put_parameters(cf_attributes *out, const char *text, crs_measur
         /* CF's parameters count longitudes from the prime meridian, which the string gives only by name. */
         if (!find_parameter(text, "pm"))
             (parameter_is(text, "proj", "utm") ? put_utm : put_projection)(out, text, m.unit);
-        cf_put_text(out, "proj_params", text); /* for cdo */
+        put_for_cdo(out, text);
     }
     put_ellipsoid(out, text, m);
     return axes;

@@ -66,10 +66,10 @@ static void put_list_start(netcdf *n, int tag, uint64_t count) {
 
 static void put_attributes(netcdf *n, const cf_attributes *list) {
     uint64_t count = 0;
-    FOR_EACH_CF_ATTRIBUTE(a, list)
-    count++;
+    FOR_EACH_CF_ATTRIBUTE (a, list)
+        count++;
     put_list_start(n, ATTRIBUTES_TAG, count);
-    FOR_EACH_CF_ATTRIBUTE(a, list) {
+    FOR_EACH_CF_ATTRIBUTE (a, list) {
         put_name(n, a.name);
         put_number(n, a.is_text ? CHAR_CODE : type_code(n->version, a.type), 4);
         put_array(n, a.values, a.count, type_size(a.type));
@@ -120,7 +120,7 @@ static void lay_out(netcdf *n) {
 /* In version 2 only the last variable, which is the cells, may pass 4 GiB. */
 static version least_version(const cf_dataset *d, bool needs_own_type) {
     uint64_t total = d->attributes.size;
-    FOR_EACH_VARIABLE(v, d) {
+    FOR_EACH_VARIABLE (v, d) {
         if (v->role != HOLDS_CELLS && variable_bytes(d, v) > UINT32_MAX - 4)
             return WIDE_DATA;
         total += variable_bytes(d, v) + v->attributes.size;
@@ -206,6 +206,8 @@ k2r_status netcdf_content(task *t, view *v, const char *name, content **out) {
         cf_put_text(of_cells, "_Unsigned", "true");
     if (served->raster.type != whole->raster.type)
         cf_put_text(of_cells, "stored_type", type_name(whole->raster.type));
+    if (!raster_has_nodata(&served->raster))
+        cf_put_text(of_cells, "stored_nodata", "none");
     TRY(buffer_status(t, of_cells));
     lay_out(n);
     TRY(buffer_status(t, &n->header));

@@ -63,13 +63,13 @@ static void write_attributes(const cf_dataset *d, const cf_variable *v, buffer *
         put_char(out, ']');
         members++;
     }
-    FOR_EACH_CF_ATTRIBUTE(a, v ? &v->attributes : &d->attributes)
-    if (!same_text(a.name, "_FillValue")) {
-        put_text(out, members++ ? ", " : "");
-        put_ascii_text(out, a.name);
-        put_text(out, ": ");
-        put_attribute_value(out, a);
-    }
+    FOR_EACH_CF_ATTRIBUTE (a, v ? &v->attributes : &d->attributes)
+        if (!same_text(a.name, "_FillValue")) {
+            put_text(out, members++ ? ", " : "");
+            put_ascii_text(out, a.name);
+            put_text(out, ": ");
+            put_attribute_value(out, a);
+        }
     put_char(out, '}');
 }
 
@@ -107,9 +107,9 @@ static void write_consolidated(const cf_dataset *d, const cf_variable *none, buf
     put_text(out, "{\"zarr_consolidated_format\": 1, \"metadata\": {");
     for (const zarr_file *file = ZARR_GROUP_FILES; file->write != write_consolidated; file++)
         put_consolidated(d, none, file, out);
-    FOR_EACH_VARIABLE(v, d)
-    for (const zarr_file *file = ZARR_ARRAY_FILES; file->name; file++)
-        put_consolidated(d, v, file, out);
+    FOR_EACH_VARIABLE (v, d)
+        for (const zarr_file *file = ZARR_ARRAY_FILES; file->name; file++)
+            put_consolidated(d, v, file, out);
     put_text(out, "\n}}");
 }
 
@@ -128,13 +128,13 @@ static void write_gdal_sidecar(const cf_dataset *d, const cf_variable *none, buf
     put_text(out, "<PAMDataset><Array name=\"/");
     put_xml_text(out, d->variables[d->variable_count - 1].name.text);
     put_text(out, "\">");
-    FOR_EACH_VARIABLE(v, d)
-    FOR_EACH_CF_ATTRIBUTE(a, &v->attributes)
-    if (v->role == HOLDS_NOTHING && same_text(a.name, "crs_wkt")) {
-        put_text(out, "<SRS>");
-        put_xml_text(out, (const char *)a.values);
-        put_text(out, "</SRS>");
-    }
+    FOR_EACH_VARIABLE (v, d)
+        FOR_EACH_CF_ATTRIBUTE (a, &v->attributes)
+            if (v->role == HOLDS_NOTHING && same_text(a.name, "crs_wkt")) {
+                put_text(out, "<SRS>");
+                put_xml_text(out, (const char *)a.values);
+                put_text(out, "</SRS>");
+            }
     put_text(out, "</Array></PAMDataset>");
 }
 

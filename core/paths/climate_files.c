@@ -19,9 +19,9 @@ k2r_status netcdf_node(task *t, const path_node *directory, path_node **out) {
 }
 
 static const cf_variable *variable_named(const cf_dataset *d, const char *name) {
-    FOR_EACH_VARIABLE(v, d)
-    if (same_text(v->name.text, name))
-        return v;
+    FOR_EACH_VARIABLE (v, d)
+        if (same_text(v->name.text, name))
+            return v;
     return NULL;
 }
 
@@ -92,8 +92,8 @@ static k2r_status lookup_in_group(task *t, path_node *directory, const char *nam
 static k2r_status list_group(task *t, path_node *directory, listing *out) {
     (void)t;
     list_files(out, ZARR_GROUP_FILES);
-    FOR_EACH_VARIABLE(v, directory->dataset)
-    list_name(out, true, v->name.text, "");
+    FOR_EACH_VARIABLE (v, directory->dataset)
+        list_name(out, true, v->name.text, "");
     return K2R_OK;
 }
 

@@ -181,7 +181,7 @@ static bool steps_are_groups(const raster *r) {
     for (int64_t i = 0; r->grouping && r->times && i < r->steps; i++)
         if (group_stamp(r->grouping, r->times[i]) != r->times[i])
             return false;
-    return r->grouping && r->times;
+    return r->grouping;
 }
 
 static void write_notes(buffer *out, const raster *r) {

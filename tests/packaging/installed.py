@@ -67,11 +67,11 @@ def package(tmp_path_factory):
     with clone(directory) as source:
         deb = output(source / "tools/package/deb.sh", directory, BUILDTYPE).strip()
     try:
-        run("dpkg", "--install", deb)
+        run("dpkg", "--install", deb, *directory.glob("python3-k2r_*.deb"))
         yield SYSTEM
     finally:
-        run("dpkg", "--purge", "k2rfs")
-    assert not shutil.which("k2rfs")
+        run("dpkg", "--purge", "python3-k2r", "k2rfs")
+    assert not shutil.which("k2rfs") and not os.path.exists("/usr/lib/k2r")
 
 
 @pytest.fixture(params=["prefix", "package"])
@@ -171,6 +171,40 @@ def test_library(installed, work):
     flags = shlex.split(output("pkg-config", "--cflags", "--libs", "k2r", env=environment))
     run("cc", "reader.c", "-o", "reader", *flags)
     assert int(output("./reader", env=environment)) == CELLS[2, 5]
+
+
+PYTHON_JOB = """import k2r, xarray
+print(k2r.__file__, int(xarray.open_dataset("stores/dem.k2r", chunks={}).dem.sum()))
+print(int(k2r.Directory("stores").array("r/(dem>=1500)").sum()))"""
+
+
+def test_python_from_debian(package, work):
+    import_dem(package)
+    place, *sums = output("/usr/bin/python3", "-I", "-c", PYTHON_JOB).split()
+    assert place.startswith("/usr/lib/python3/") and list(map(int, sums)) == [CELLS.sum(), (CELLS >= 1500).sum()]
+
+
+@pytest.mark.parametrize("as_wheel", [False, True])
+def test_python_from_pip(work, as_wheel):
+    """With Debian's meson-python and xarray, so that it needs no index of packages."""
+    run("/usr/bin/python3", "-m", "venv", "--system-site-packages", "--without-pip", "venv")
+    pip = [work / "venv/bin/python", "-m", "pip"]
+    offline = ["--no-index", "--no-deps", "--no-build-isolation", "--no-cache-dir"]
+    offline.append("--config-settings=setup-args=-D" + BUILDTYPE.lstrip("-"))
+    with clone(work) as source:
+        run(*pip, *(["wheel", *offline, source] if as_wheel else ["install", *offline, f"git+{source.as_uri()}"]))
+    if as_wheel:
+        run(*pip, "install", "--no-index", *work.glob("k2r-*.whl"))
+    shutil.copy(ROOT / "tests/golden/int16.k2r", "stores")
+    script = "import k2r, xarray; print(k2r.library.libk2r._name, *xarray.open_dataset('stores/int16.k2r').int16.shape)"
+    library, *shape = output(work / "venv/bin/python", "-I", "-c", script).split()
+    assert library.startswith(str(work / "venv")) and shape == ["32", "70"]
+
+
+def test_cluster_finds_its_package(installed, work):
+    import_dem(installed)
+    run(installed / "bin/k2r-cluster", "zonal", "-C", "stores", "dem", "(dem>0)", "-o", "table.csv", "--workers", 1)
+    assert Path("table.csv").read_text().splitlines()[2].split(",")[4] == str(CELLS.sum())
 
 
 def test_manuals(installed):

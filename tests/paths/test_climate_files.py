@@ -7,20 +7,9 @@ import pytest
 import xarray
 from osgeo import gdal, osr
 
-from support import UTM, crs_of, read_physical, terrain
+from support import UTM, crs_of, fetch, read_physical, terrain
 
 HEIGHTS = terrain(301, 271).astype("i2")
-
-
-def fetch(work, path, target, depth=2):
-    """Copies a file, or a .zarr by what it lists."""
-    if path.endswith(".zarr") or (depth == 1 and not path.rpartition("/")[2].startswith((".", "pam."))):
-        target.mkdir()
-        for name in work.run("ls", path).stdout.decode().splitlines():
-            fetch(work, f"{path}/{name}", target / name, depth - 1)
-    else:
-        target.write_bytes(work.run("cat", path).stdout)
-    return target
 
 
 def opened(work, path, **options):

@@ -44,7 +44,7 @@ static int own_axes(const cf_variable *v, const int64_t all[CF_AXES], size_t own
 }
 
 static k2r_status define_attributes(task *t, int file, int variable, const cf_attributes *list) {
-    FOR_EACH_CF_ATTRIBUTE(a, list) {
+    FOR_EACH_CF_ATTRIBUTE (a, list) {
         SCOPED_MEMORY void *aligned = malloc(a.count * type_size(a.type));
         if (!aligned)
             return FAIL_MEMORY(t);
@@ -78,8 +78,8 @@ static k2r_status define(task *t, int file, const cf_dataset *d) {
     for (cf_axis axis = 0; axis < CF_AXES; axis++)
         if (*d->dimensions[axis].text)
             TRY(check(t, netcdf.nc_def_dim(file, d->dimensions[axis].text, d->lengths[axis], &dimensions[axis])));
-    FOR_EACH_VARIABLE(v, d)
-    TRY(define_variable(t, file, d, v, dimensions));
+    FOR_EACH_VARIABLE (v, d)
+        TRY(define_variable(t, file, d, v, dimensions));
     TRY(define_attributes(t, file, NC_GLOBAL, &d->attributes));
     return check(t, netcdf.nc_enddef(file));
 }

@@ -16,7 +16,7 @@ static bool is_descriptive(const char *name) {
     return !is_listed(name, "Conventions coordinates grid_mapping bounds climatology cell_measures ancillary_variables "
                             "formula_terms external_variables scale_factor add_offset missing_value actual_range "
                             "calendar name crs crs_wkt spatial_ref esri_pe_string GeoTransform row_order stored_type "
-                            "DimensionNames");
+                            "stored_nodata DimensionNames");
 }
 
 /* Text that is not UTF-8 is nearly always Latin-1. A long one is cut between characters. */

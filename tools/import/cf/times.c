@@ -240,6 +240,7 @@ k2r_status describe_times(task *t, cf_field *f) {
         TRY(warn_of_stamps_at_the_end(t, f, &how));
         put_in_order(f, &how);
         f->times = how.times;
+        f->raster.grouping = grouping_named(text_of(how.clock, "grouping")); /* in k2r's own files */
         f->raster.calendar = calendar_name(how.units.calendar);
     } else {
         how = (timing){0};

@@ -82,8 +82,10 @@ static k2r_status find_missing_values(task *t, cf_field *f) {
         return FAIL(t, K2R_TOO_BIG, "it is past the limit of %d missing values", MOST_MISSING_VALUES);
     for (int i = 0; i < has_fill + count; i++)
         add_missing(f, values[i]);
+    bool is_all_valid = is_listed(text_of(a, "stored_nodata"), "none"); /* in k2r's own classic files */
     /* Packed data that name their own missing value may well use all the rest of 16 bits. */
-    if (!has_fill && a->has_default_fill && a->type == f->raster.type && (!count || type_size(a->type) > 2))
+    if (!has_fill && !is_all_valid && a->has_default_fill && a->type == f->raster.type &&
+        (!count || type_size(a->type) > 2))
         add_missing(f, a->default_fill);
     return K2R_OK;
 }
