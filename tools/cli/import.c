@@ -7,6 +7,7 @@
 #include "cli/command.h"
 #include "import/inputs.h"
 #include "import/plan.h"
+#include "import/same_bands.h"
 #include "import/text/lines.h"
 #include "import/times/list.h"
 #include "import/times/pattern.h"
@@ -172,6 +173,7 @@ static k2r_status import_combined(invocation *call, const import_options *option
     SCOPED_VIEW view *v = NULL;
     TRY(check_output(call, output));
     TRY(open_rasters(t, call->operands, call->operand_count, options, &sources, &inputs));
+    TRY(inputs_match_bands(t, &inputs, NULL));
     TRY(call->values[OPTION_SERIES] ? inputs_as_series(t, &inputs, options, NULL, &v)
                                     : inputs_as_mosaic(t, &inputs, options, &v));
     return save(call, &inputs, &v, options, output);
@@ -305,6 +307,21 @@ static int run_import(invocation *call) {
     return report(call->task, combines ? import_combined(call, &options, output) : import_one(call, &options, output));
 }
 
+/* 1.0 gave NetCDF in degrees no CRS, and axes without attributes no places. Its stores take the same files still. */
+static k2r_status place_as_store(task *t, const raster *model, view **v) {
+    const raster *r = &(*v)->raster;
+    if (*model->crs.text || !same_text(r->crs.text, model->has_transform ? "EPSG:4326" : ""))
+        return K2R_OK;
+    SCOPED_VIEW view *placed = take(v);
+    TRY(view_alias(t, placed, 0, v));
+    (*v)->raster.crs = model->crs;
+    if (!model->has_transform && *model->calendar) {
+        (*v)->raster.has_transform = false;
+        memcpy((*v)->raster.transform, model->transform, sizeof model->transform);
+    }
+    return K2R_OK;
+}
+
 static k2r_status append(invocation *call, import_options *options) {
     task *t = call->task;
     const char *path = call->operands[0];
@@ -318,8 +335,11 @@ static k2r_status append(invocation *call, import_options *options) {
     options->reading.omits_units = !*store_raster(s)->band->units && !options->reading.keeps_units;
     silence_standard_output();
     TRY(open_rasters(t, call->operands + 1, call->operand_count - 1, options, &sources, &inputs));
-    for (int i = 0; i < inputs.views.count; i++)
+    TRY(inputs_match_bands(t, &inputs, store_raster(s)));
+    for (int i = 0; i < inputs.views.count; i++) {
         TRY(cut_to_window(t, options, &inputs.views.views[i]));
+        TRY(place_as_store(t, store_raster(s), &inputs.views.views[i]));
+    }
     TRY(inputs_as_series(t, &inputs, options, store_raster(s), &steps));
     progress_begin(path);
     return view_append(t, steps, s, &call->save);

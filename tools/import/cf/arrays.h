@@ -11,6 +11,11 @@ typedef struct {
     int64_t size, chunk;
 } dimension;
 
+/* libnetcdf makes up dimensions for HDF5 that was not written as NetCDF. */
+static inline bool is_made_up(const dimension *d) {
+    return strncmp(d->name, "phony_dim_", 10) == 0;
+}
+
 /* A part of an array. */
 typedef struct {
     int64_t start[MOST_RANK], count[MOST_RANK];

@@ -78,11 +78,11 @@ static void add_coordinate(cf_field *f, const nd_array *a) {
 }
 
 /* Writers often forget to list a longitude, a latitude or a time. */
-static bool is_plain_coordinate(const cf_field *f, const nd_array *a) {
+static bool is_plain_coordinate(const cf_field *f, const nd_array *a, bool from_any_group) {
     meaning m = meaning_of(f, a);
     bool is_near = strncmp(a->path, f->array->path, a->name - a->path) == 0;
     if (m == MEANS_LONGITUDE || m == MEANS_LATITUDE)
-        return a->rank >= 2 || (a->rank == 1 && is_near);
+        return is_near ? a->rank > 0 : from_any_group && a->rank >= 2;
     if (m == MEANS_X || m == MEANS_Y)
         return a->rank == 1 && is_near;
     return m == MEANS_TIME && is_near &&
@@ -100,9 +100,10 @@ static void find_coordinates(cf_field *f) {
     char name[MOST_WORD];
     for (const char *list = text_of(f->array, "coordinates"); next_word(&list, name);)
         add_coordinate(f, find_array(d, f->array, name));
-    for (int i = 0; i < dataset_count(d); i++)
-        if (is_plain_coordinate(f, dataset_arrays(d) + i))
-            add_coordinate(f, dataset_arrays(d) + i);
+    for (int pass = 0; pass < 2; pass++)
+        for (int i = 0; i < dataset_count(d); i++)
+            if (is_plain_coordinate(f, dataset_arrays(d) + i, pass))
+                add_coordinate(f, dataset_arrays(d) + i);
 }
 
 static bool is_horizontal(meaning m) {

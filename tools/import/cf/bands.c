@@ -13,7 +13,8 @@ static bool is_descriptive(const char *name) {
     for (size_t i = 0; i < COUNT_OF(prefixes); i++)
         if (strncmp(name, prefixes[i], strlen(prefixes[i])) == 0)
             return false;
-    return !is_listed(name, "Conventions coordinates grid_mapping bounds climatology cell_measures ancillary_variables "
+    return !strchr(name, '#') &&
+           !is_listed(name, "Conventions coordinates grid_mapping bounds climatology cell_measures ancillary_variables "
                             "formula_terms external_variables scale_factor add_offset missing_value actual_range "
                             "calendar name crs crs_wkt spatial_ref esri_pe_string GeoTransform row_order stored_type "
                             "stored_nodata DimensionNames");

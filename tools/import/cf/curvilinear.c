@@ -76,7 +76,7 @@ static bool is_beyond_edge(const footprint *c, vector offset) {
            (v < -half && c->down.ends_before) || (v > half && c->down.ends_after);
 }
 
-/* The median size of a sample of the cells, as squares: in degrees of latitude, and of longitude. */
+/* The lower quartile of the sizes of a sample of the cells, as squares: in degrees of latitude, and of longitude. */
 static k2r_status find_cell_size(task *t, const mesh *m, double *tall, double *wide) {
     enum { SAMPLES = 4096 };
     SCOPED_MEMORY double *talls = malloc(sizeof *talls * 2 * SAMPLES);
@@ -98,7 +98,7 @@ static k2r_status find_cell_size(task *t, const mesh *m, double *tall, double *w
         return FAIL(t, K2R_INVALID, "its longitudes and latitudes do not make a grid, so it cannot be regridded");
     qsort(talls, count, sizeof *talls, compare_doubles);
     qsort(wides, count, sizeof *wides, compare_doubles);
-    *tall = talls[count / 2], *wide = wides[count / 2];
+    *tall = talls[count / 4], *wide = wides[count / 4];
     return K2R_OK;
 }
 

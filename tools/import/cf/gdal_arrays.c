@@ -179,7 +179,10 @@ static k2r_status list_file(task *t, nd_dataset *d) {
     GDALAttributeH *list = GDALGroupGetAttributes(root, &count, NULL);
     add_attributes(list, count, &b);
     TRY(dataset_set_attributes(t, d, &b, &d->root));
-    return list_group(t, d, root, "", 0);
+    CPLPushErrorHandler(CPLQuietErrorHandler); /* an array that cannot be opened matters only if it is wanted */
+    k2r_status status = list_group(t, d, root, "", 0);
+    CPLPopErrorHandler();
+    return status;
 }
 
 static k2r_status read_as(task *t, file_handle file, const nd_array *a, const box *part, GDALExtendedDataTypeH type,
@@ -188,10 +191,13 @@ static k2r_status read_as(task *t, file_handle file, const nd_array *a, const bo
     size_t count[MOST_RANK];
     for (int i = 0; i < a->rank; i++)
         start[i] = part->start[i], count[i] = part->count[i];
-    CPLErrorReset();
+    CPLPushErrorHandler(CPLQuietErrorHandler); /* it tries the other arrays too */
     SCOPED_GROUP GDALGroupH root = GDALDatasetGetRootGroup(file.pointer);
     SCOPED_ARRAY GDALMDArrayH array =
         root ? GDALGroupOpenMDArrayFromFullname(root, CPLSPrintf("/%s", a->path), NULL) : NULL;
+    CPLPopErrorHandler();
+    if (array)
+        CPLErrorReset();
     if (array && (int)GDALMDArrayGetDimensionCount(array) != a->rank)
         return FAIL(t, K2R_SYSTEM, "it changed during the import");
     return array && GDALMDArrayRead(array, start, count, NULL, NULL, type, out, NULL, 0) &&

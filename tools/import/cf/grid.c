@@ -120,6 +120,16 @@ static bool is_in_degrees(const placement *p) {
            meaning_of(p->field, p->y.array) == MEANS_LATITUDE;
 }
 
+/* 0, 1, 2 or 1, 2, 3, with nothing to say that they measure anything. */
+static bool only_counts(const axis *a) {
+    return a->step == 1 && (a->centres[0] == 0 || a->centres[0] == 1) && !*text_of(a->array, "standard_name") &&
+           !*text_of(a->array, "axis") && (!*text_of(a->array, "units") || is_listed(text_of(a->array, "units"), "1"));
+}
+
+static bool has_indices(const placement *p) {
+    return has_axes(p) && !is_in_degrees(p) && only_counts(&p->x) && only_counts(&p->y);
+}
+
 /* Sets `*is_same` to whether a coordinate of cells is the same on its first, middle and last line. */
 static k2r_status read_as_axis(task *t, const cf_field *f, const nd_array *c, bool is_across, axis *out,
                                bool *is_same) {
@@ -158,7 +168,11 @@ static k2r_status use_wgs84(task *t, placement *p) {
 
 static k2r_status settle_degrees(task *t, placement *p) {
     const double *latitudes = p->y.centres;
-    if (p->field->request->crs || (p->crs && OSRIsGeographic(p->crs)))
+    /* Tools that regrid often leave the old mapping behind. */
+    bool is_stale =
+        p->crs && (OSRIsDerivedGeographic(p->crs) ? is_listed(text_of(p->x.array, "standard_name"), "longitude")
+                                                  : !OSRIsGeographic(p->crs));
+    if (p->field->request->crs || (p->crs && !is_stale))
         return K2R_OK;
     if (MAX(fabs(latitudes[0]), fabs(latitudes[p->y.count - 1])) > 91 ||
         MAX(fabs(p->x.centres[0]), fabs(p->x.centres[p->x.count - 1])) > 720) {
@@ -167,7 +181,11 @@ static k2r_status settle_degrees(task *t, placement *p) {
                        p->y.array->name);
         return K2R_OK;
     }
-    if (!*text_of(p->x.array, "units") && !*text_of(p->x.array, "standard_name"))
+    if (is_stale)
+        field_warn(
+            p->field,
+            "its axes are true longitude and latitude, so its grid mapping is left out; --crs gives another CRS");
+    else if (!*text_of(p->x.array, "units") && !*text_of(p->x.array, "standard_name"))
         field_warn(p->field,
                    "its %s and %s have no units, so they are taken for degrees of EPSG:4326; --crs gives another CRS",
                    p->x.array->name, p->y.array->name);
@@ -268,6 +286,8 @@ static k2r_status place_by_axes(task *t, placement *p, regrid_plan **plan) {
 static k2r_status place_curvilinear(task *t, placement *p, regrid_plan **plan) {
     cf_field *f = p->field;
     double *longitudes, *latitudes;
+    if (f->request->regrids && f->request->crs && !OSRIsGeographic(p->crs))
+        return FAIL(t, K2R_INVALID, "--regrid puts it on longitude and latitude, but --crs is not in those");
     if (f->request->regrids) {
         TRY(read_over(t, f, p->longitudes, raster_area(&f->raster), &longitudes));
         TRY(read_over(t, f, p->latitudes, raster_area(&f->raster), &latitudes));
@@ -292,6 +312,8 @@ static const char *doubt_about_axes(const placement *p) {
     if (!has_axes(p))
         return coordinate_along(f, f->layout.x) || coordinate_along(f, f->layout.y) || p->crs ? "lack coordinates"
                                                                                               : NULL;
+    if (has_indices(p) && !f->request->crs && !p->mapping)
+        return "only count the cells";
     if (!p->crs && !f->is_map)
         return "are not known to be horizontal (--crs would say so)";
     bool is_rotated =
@@ -310,11 +332,12 @@ static k2r_status place(task *t, placement *p, regrid_plan **plan) {
     }
     /* A CRS of plain degrees beside other axes is that of the cells' own coordinates. */
     bool is_projected =
-        has_axes(p) && p->crs && (f->request->crs || !OSRIsGeographic(p->crs) || OSRIsDerivedGeographic(p->crs));
+        has_axes(p) && !has_indices(p) && p->crs && (!OSRIsGeographic(p->crs) || OSRIsDerivedGeographic(p->crs));
     bool has_cell_coordinates = p->longitudes && p->latitudes && !is_projected;
     if (has_cell_coordinates)
         TRY(separate_axes(t, p));
-    f->layout.flips_rows = !is_top_down && (p->y.array ? p->y.step > 0 : f->dataset->format->is_bottom_up);
+    bool is_bottom_up = f->dataset->format->is_bottom_up && !is_made_up(&f->array->dimensions[f->layout.y]);
+    f->layout.flips_rows = !is_top_down && (p->y.array ? p->y.step > 0 : is_bottom_up);
     if (has_cell_coordinates && p->longitudes)
         return place_curvilinear(t, p, plan);
     const char *doubt = doubt_about_axes(p);
@@ -325,6 +348,8 @@ static k2r_status place(task *t, placement *p, regrid_plan **plan) {
         return K2R_OK;
     if (is_in_degrees(p))
         TRY(settle_degrees(t, p));
+    else if (p->mapping && p->crs && !f->request->crs && !*text_of(f->array, "grid_mapping"))
+        field_warn(f, "%s names no grid mapping, so it gets the file's only one, %s", f->array->name, p->mapping->name);
     convert_units(p, &p->x);
     convert_units(p, &p->y);
     TRY(place_by_axes(t, p, plan));

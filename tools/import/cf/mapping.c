@@ -6,6 +6,9 @@
 static const char CRS_ATTRIBUTES[] = "crs_wkt spatial_ref esri_pe_string crs proj4 proj4_params proj4text proj4string "
                                      "proj4_string epsg_code epsg srid pyproj_srs";
 
+static const char CENTRE_LONGITUDES[] =
+    "straight_vertical_longitude_from_pole longitude_of_central_meridian longitude_of_projection_origin";
+
 static const struct {
     const char *names, *proj, *parallel; /* CF's; and PROJ's for it and for its standard_parallel */
 } PROJECTIONS[] = {{"albers_conical_equal_area", "aea", "lat_1"},
@@ -169,8 +172,7 @@ static bool put_projection(buffer *out, const nd_array *m, const char *proj, con
     long double parallels[2] = {NAN, NAN};
     int parallel_count = parallel_name ? numbers_of(m, "standard_parallel", parallels, 2) : 0;
     double latitude = number_of(m, "latitude_of_projection_origin"), zone = number_of(m, "utm_zone_number"),
-           longitude = first_number(
-               m, "straight_vertical_longitude_from_pole longitude_of_central_meridian longitude_of_projection_origin");
+           longitude = first_number(m, CENTRE_LONGITUDES);
     bool is_cone = parallel_name && same_text(parallel_name, "lat_1"),
          is_polar = parallel_name && same_text(proj, "stere");
     if (parallel_name && !parallel_count) {
@@ -207,15 +209,13 @@ static bool put_projection(buffer *out, const nd_array *m, const char *proj, con
     return isfinite(longitude);
 }
 
-/* At a pole PROJ makes it another method, which does not count as the same CRS as GDAL's reading of the file. */
-static bool keep_stereographic(OGRSpatialReferenceH crs, const nd_array *mapping, double metres) {
-    double latitude = number_of(mapping, "latitude_of_projection_origin");
-    if (!is_listed(text_of(mapping, "grid_mapping_name"), "stereographic") || fabs(latitude) != 90 || metres != 1)
-        return true;
-    return OSRSetStereographic(crs, latitude, OSRGetProjParm(crs, SRS_PP_CENTRAL_MERIDIAN, 0, NULL),
-                               OSRGetProjParm(crs, SRS_PP_SCALE_FACTOR, 1, NULL),
-                               OSRGetProjParm(crs, SRS_PP_FALSE_EASTING, 0, NULL),
-                               OSRGetProjParm(crs, SRS_PP_FALSE_NORTHING, 0, NULL)) == OGRERR_NONE;
+/* From a PROJ string, one at a pole becomes another method, which does not count as the same CRS as GDAL's reading. */
+static bool import_stereographic(OGRSpatialReferenceH crs, const nd_array *m) {
+    double scale = number_of(m, "scale_factor_at_projection_origin");
+    return OSRSetStereographic(crs, or_zero(number_of(m, "latitude_of_projection_origin")),
+                               or_zero(first_number(m, CENTRE_LONGITUDES)), isnan(scale) ? 1 : scale,
+                               or_zero(number_of(m, "false_easting")),
+                               or_zero(number_of(m, "false_northing"))) == OGRERR_NONE;
 }
 
 static bool import_projected(const cf_field *f, OGRSpatialReferenceH crs, const nd_array *mapping, double metres) {
@@ -227,8 +227,10 @@ static bool import_projected(const cf_field *f, OGRSpatialReferenceH crs, const 
     SCOPED_BUFFER buffer text = {0};
     bool has_centre = put_projection(&text, mapping, PROJECTIONS[i].proj, PROJECTIONS[i].parallel, metres);
     put_parameter(&text, "to_meter", metres);
-    if (text.failed || OSRImportFromProj4(crs, buffer_text(&text)) != OGRERR_NONE ||
-        !keep_stereographic(crs, mapping, metres) || !set_earth(crs, mapping))
+    bool is_made = metres == 1 && same_text(PROJECTIONS[i].names, "stereographic")
+                       ? import_stereographic(crs, mapping)
+                       : !text.failed && OSRImportFromProj4(crs, buffer_text(&text)) == OGRERR_NONE;
+    if (!is_made || !set_earth(crs, mapping))
         return false;
     if (!has_centre)
         field_warn(f, "its grid mapping gives no central longitude, so that is taken to be 0; --crs gives another CRS");
@@ -249,9 +251,12 @@ k2r_status read_crs(task *t, const cf_field *f, const nd_array *mapping, double 
     const char *failed = mapping ? text_of(mapping, "grid_mapping_name") : text_of(f->array, "grid_mapping");
     if (!(*out = OSRNewSpatialReference(NULL)))
         return FAIL_MEMORY(t);
-    if (import_attribute(*out, mapping, true, &failed) || import_parameters(f, *out, mapping, metres) ||
-        import_attribute(*out, mapping, false, &failed) || import_attribute(*out, f->array, false, &failed) ||
-        import_attribute(*out, &f->dataset->root, false, &failed))
+    CPLPushErrorHandler(CPLQuietErrorHandler);
+    bool found = import_attribute(*out, mapping, true, &failed) || import_parameters(f, *out, mapping, metres) ||
+                 import_attribute(*out, mapping, false, &failed) || import_attribute(*out, f->array, false, &failed) ||
+                 import_attribute(*out, &f->dataset->root, false, &failed);
+    CPLPopErrorHandler();
+    if (found)
         return K2R_OK;
     if (*failed && OSRImportFromEPSG(*out, 4326) != OGRERR_NONE)
         return FAIL_IN_GDAL(t, "PROJ cannot read its CRS");

@@ -138,8 +138,8 @@ static k2r_status read_area(task *t, reader *self, int64_t step, area a, const c
     slab_reader *r = (slab_reader *)self;
     const layout *l = &r->layout;
     box wanted = box_of(r, step, a);
-    if (!is_held(r, &wanted) && load_slab(t, r, wanted) != K2R_OK)
-        return FAIL_WITHIN(t, "%s", r->name);
+    if (!is_held(r, &wanted))
+        TRY(load_slab(t, r, wanted));
     int64_t strides[MOST_RANK] = {0}, stride = type_size(self->description.raster.type), first = 0;
     for (int i = r->array.rank - 1; i >= 0; stride *= r->held.count[i--]) {
         strides[i] = stride;

@@ -81,7 +81,8 @@ static k2r_status read_clock(task *t, cf_field *f, timing *how, instant **out) {
             while (done < count && time_from_units(&how->units, values[done], &times[done]))
                 done++;
     }
-    *out = done == count ? times : NULL;
+    /* Float32 has too few digits for 20200131. */
+    *out = done == count && (how->units.spelling < SPELLS_DAY || c->type != K2R_FLOAT32) ? times : NULL;
     return K2R_OK;
 }
 

@@ -90,73 +90,104 @@ static k2r_status find_missing_values(task *t, cf_field *f) {
     return K2R_OK;
 }
 
-/* CF wants the range in stored units and in the cells' type. Many files give physical values, in the scale's type. */
-static bool range_is_physical(const cf_field *f, const char *name, const long double range[2]) {
-    k2r_type type = f->raster.type;
-    const char *said = attribute_text(f->array->attribute_types, name);
-    if (!is_packed(f) || is_integer_attribute(f->array, name) || same_text(said, type_name(type)))
-        return false;
-    bool fits_stored = true, fits_physical = true;
-    long double slack = (most_of(type) - least_of(type)) / 2;
-    for (int i = 0; i < 2 && !type_is_float(type); i++)
-        if (isfinite(range[i])) {
-            fits_stored &= range[i] == floorl(range[i]) && range[i] >= least_of(type) && range[i] <= most_of(type);
-            fits_physical &=
-                packed(f, range[i]) >= least_of(type) - slack && packed(f, range[i]) <= most_of(type) + slack;
-        }
-    return !fits_stored || (fits_physical && *said);
-}
+typedef struct {
+    long double lo, hi;
+} value_range;
 
-/* In stored units. */
-static void read_range(const cf_field *f, long double range[2]) {
-    const nd_array *a = f->array;
-    const char *name = "valid_range";
-    if (numbers_of(a, name, range, 2) < 2) {
-        range[0] = -INFINITY, range[1] = INFINITY;
-        name = numbers_of(a, "valid_min", range, 1) ? "valid_min" : "valid_max";
-        numbers_of(a, "valid_max", range + 1, 1);
-    }
-    if (!isfinite(range[0]) && !isfinite(range[1]))
-        return;
-    if (!range_is_physical(f, name, range)) {
-        for (int i = 0; i < 2; i++)
-            range[i] = with_sign_meant(f, range[i]);
-        return;
-    }
-    field_warn(f, "its valid range does not have the type of its cells, so it is taken to be in physical units");
-    long double lo = packed(f, range[f->band.scale < 0]), hi = packed(f, range[f->band.scale > 0]);
-    /* The scale and the range were each rounded, often to Float32. */
+/* The scale and the range were each rounded, often to Float32. */
+static value_range packed_range(const cf_field *f, value_range physical) {
+    long double a = packed(f, physical.lo), b = packed(f, physical.hi), lo = f->band.scale > 0 ? a : b,
+                hi = f->band.scale > 0 ? b : a;
     long double slack = type_is_float(f->raster.type) ? 0 : 0.25;
-    range[0] = lo - slack - fabsl(lo) * FLT_EPSILON;
-    range[1] = hi + slack + fabsl(hi) * FLT_EPSILON;
+    return (value_range){lo - slack - fabsl(lo) * FLT_EPSILON, hi + slack + fabsl(hi) * FLT_EPSILON};
 }
 
-static void find_valid_range(cf_field *f) {
+/* Whether its ends are no further than `slack` times the type's span outside the type. */
+static bool range_fits(k2r_type type, value_range range, long double slack) {
+    long double margin = slack * (most_of(type) - least_of(type));
+    return type_is_float(type) || ((isinf(range.lo) || range.lo >= least_of(type) - margin) &&
+                                   (isinf(range.hi) || range.hi <= most_of(type) + margin));
+}
+
+/* Sets `*is_better` if, in the middle of the first plane, `usual` would remove most cells and `other` hardly any. */
+static k2r_status compare_ranges(task *t, const cf_field *f, value_range usual, value_range other, bool *is_better) {
+    enum { SIDE = 256 };
+    box part = whole_box(f->array);
+    int64_t count = 1, valid = 0, in_usual = 0, in_other = 0;
+    for (int i = 0; i < f->array->rank; count *= part.count[i++]) {
+        bool is_across = i == f->layout.x || i == f->layout.y;
+        part.start[i] = is_across ? MAX(0, part.count[i] - SIDE) / 2 : 0;
+        part.count[i] = is_across ? MIN(part.count[i], SIDE) : 1;
+    }
+    SCOPED_MEMORY void *values = malloc(count * type_size(f->array->type));
+    if (!values)
+        return FAIL_MEMORY(t);
+    TRY(f->dataset->format->read(t, f->dataset->file, f->array, &part, values));
+    for (int64_t i = 0; i < count; i++) {
+        long double value = with_sign_meant(f, key_value(f->array->type, key_load(f->array->type, values, i)));
+        if (isnan(value) || (raster_has_nodata(&f->raster) && value == key_value(f->raster.type, f->raster.fill)))
+            continue;
+        valid++;
+        in_usual += value >= usual.lo && value <= usual.hi;
+        in_other += value >= other.lo && value <= other.hi;
+    }
+    *is_better = 2 * in_usual < valid && 10 * in_other >= 9 * valid;
+    return K2R_OK;
+}
+
+/* In stored units, as CF wants it, along with the cells' type. One of another type is often in physical units. */
+static k2r_status read_range(task *t, const cf_field *f, value_range *out) {
+    const nd_array *a = f->array;
+    k2r_type type = f->raster.type;
+    const char *name = "valid_range";
+    long double ends[2];
+    if (numbers_of(a, name, ends, 2) < 2) {
+        ends[0] = -INFINITY, ends[1] = INFINITY;
+        name = numbers_of(a, "valid_min", ends, 1) ? "valid_min" : "valid_max";
+        numbers_of(a, "valid_max", ends + 1, 1);
+    }
+    value_range given = {isnan(ends[0]) ? -INFINITY : ends[0], isnan(ends[1]) ? INFINITY : ends[1]};
+    value_range stored = {with_sign_meant(f, given.lo), with_sign_meant(f, given.hi)},
+                physical = packed_range(f, given);
+    const char *said = attribute_text(a->attribute_types, name);
+    *out = stored;
+    if (!is_packed(f) || (isinf(given.lo) && isinf(given.hi)) || same_text(said, type_name(type)) ||
+        same_text(said, type_name(a->type)))
+        return K2R_OK;
+    bool is_whole = type_is_float(type) || (given.lo == floorl(given.lo) && given.hi == floorl(given.hi));
+    bool may_be_stored = is_whole && range_fits(type, stored, 0), may_be_physical = range_fits(type, physical, 0.5);
+    bool is_physical = !is_whole || (may_be_physical && (!may_be_stored || strstr(said, "Float"))), is_other = false;
+    if (may_be_stored && may_be_physical)
+        TRY(compare_ranges(t, f, is_physical ? physical : stored, is_physical ? stored : physical, &is_other));
+    if (is_physical != is_other) {
+        field_warn(f, "its valid range does not have the type of its cells, and is taken to be in physical units");
+        *out = physical;
+    }
+    return K2R_OK;
+}
+
+static k2r_status find_valid_range(task *t, cf_field *f) {
     k2r_type type = f->raster.type;
     missing_rule *rule = &f->missing;
-    long double range[2];
-    read_range(f, range);
+    value_range range;
+    TRY(read_range(t, f, &range));
     rule->lo = type_min_key(type), rule->hi = type_max_key(type);
-    if (range[0] > range[1] || range[0] > most_of(type) || range[1] < least_of(type)) {
+    /* Of the two zeros, the negative has the lower key. */
+    long double lo = !type_is_float(type) ? ceill(range.lo) : range.lo == 0 ? -0.0 : range.lo;
+    long double hi = !type_is_float(type) ? floorl(range.hi) : range.hi == 0 ? 0.0 : range.hi;
+    if (lo > hi || lo > most_of(type) || hi < least_of(type)) {
         field_warn(f, "its valid range holds no value, so it is ignored");
-        return;
+        return K2R_OK;
     }
     int64_t key;
-    if (!isnan(range[0]) && key_for(type,
-                                    !type_is_float(type) ? ceill(range[0])
-                                    : range[0] == 0      ? -0.0
-                                                         : range[0],
-                                    &key))
+    if (key_for(type, lo, &key))
         rule->lo = key;
-    if (!isnan(range[1]) && key_for(type,
-                                    !type_is_float(type) ? floorl(range[1])
-                                    : range[1] == 0      ? 0.0
-                                                         : range[1],
-                                    &key))
+    if (key_for(type, hi, &key))
         rule->hi = key;
     rule->has_range = rule->lo != type_min_key(type) || rule->hi != type_max_key(type);
     if (rule->has_range && !raster_has_nodata(&f->raster))
         raster_mark_gaps(&f->raster, (bounds){.lo = rule->lo, .hi = rule->hi}, false);
+    return K2R_OK;
 }
 
 /* Flags that are masks of bits are no classes. */
@@ -207,7 +238,7 @@ k2r_status describe_values(task *t, cf_field *f) {
         f->band.offset = isfinite(f->band.offset) ? f->band.offset : 0;
     }
     TRY(find_missing_values(t, f));
-    find_valid_range(f);
+    TRY(find_valid_range(t, f));
     bool hides_nans = type_is_float(r->type) && !isnan(key_value(r->type, r->fill));
     f->missing.is_needed = hides_nans || f->missing.has_range || f->missing.other_count;
     return find_class_names(t, f);

@@ -48,11 +48,10 @@ static k2r_status find_offered(task *t, cf_field *f, bool **offered) {
     return K2R_OK;
 }
 
-/* HDF5 that was not written as NetCDF, in which libnetcdf makes up the dimensions. */
 static bool is_plain_hdf5(const nd_dataset *d) {
     for (int i = 0; i < dataset_count(d); i++) {
         const nd_array *a = dataset_arrays(d) + i;
-        if (a->rank && strncmp(a->dimensions[0].name, "phony_dim_", 10) == 0)
+        if (a->rank && is_made_up(a->dimensions))
             return true;
     }
     return false;
@@ -65,17 +64,24 @@ static bool holds_layer(const nd_dataset *d) {
     return found;
 }
 
+/* GDAL lists HDF5's names with underscores for spaces. */
+static bool is_called(const char *name, const char *wanted) {
+    while (*name && (*name == *wanted || (*name == ' ' && *wanted == '_')))
+        name++, wanted++;
+    return !*name && !*wanted;
+}
+
 /* By its path, or by its last part where no other has that. */
 static k2r_status find_wanted(task *t, const nd_dataset *d, const char *wanted, const nd_array **out) {
     const nd_array *twin = NULL;
     wanted += strspn(wanted, "/");
     for (int i = 0; i < dataset_count(d); i++) {
         const nd_array *a = dataset_arrays(d) + i;
-        if (same_text(a->path, wanted)) {
+        if (is_called(a->path, wanted)) {
             *out = a;
             return K2R_OK;
         }
-        if (same_text(a->name, wanted))
+        if (is_called(a->name, wanted))
             *(*out ? &twin : out) = a;
     }
     return twin ? FAIL(t, K2R_INVALID, "it has both %s and %s; give --var one of those", (*out)->path, twin->path)
@@ -93,17 +99,20 @@ static k2r_status refuse_array(task *t, const nd_array *a) {
                 a->path);
 }
 
-/* The array that the user most likely came for, in a file with no image. */
-static const nd_array *largest_array(const nd_dataset *d) {
+/* In a file with no image: names all that cannot be read, or else the array that the user most likely came for. */
+static k2r_status refuse_file(task *t, const nd_dataset *d) {
     const nd_array *largest = NULL;
+    SCOPED_BUFFER buffer reasons = {0};
     for (int i = 0; i < dataset_count(d); i++) {
         const nd_array *a = dataset_arrays(d) + i;
         if (*text_of(a, UNREADABLE_BECAUSE))
-            return a;
+            put_format(&reasons, "; %s: %s", a->path, text_of(a, UNREADABLE_BECAUSE));
         if (!is_image(a) && (!largest || array_size(a) >= array_size(largest)))
             largest = a;
     }
-    return largest;
+    return reasons.size || !largest
+               ? FAIL(t, K2R_INVALID, "it has no variable that can be read%s", buffer_text(&reasons))
+               : refuse_array(t, largest);
 }
 
 static k2r_status refuse_choice(task *t, const nd_dataset *d, const bool *offered, const char *wanted) {
@@ -116,7 +125,7 @@ static k2r_status refuse_choice(task *t, const nd_dataset *d, const bool *offere
                 suggestion_consider(&near, dataset_arrays(d)[i].path);
         }
     if (!names.size)
-        return largest_array(d) ? refuse_array(t, largest_array(d)) : FAIL(t, K2R_INVALID, "it has no variables");
+        return refuse_file(t, d);
     return wanted
                ? FAIL(t, K2R_NOT_FOUND, "it has no variable '%s', only: %s%s", wanted, buffer_text(&names), near.hint)
                : FAIL(t, K2R_INVALID, "it has several variables; pick one with --var: %s", buffer_text(&names));
