@@ -72,4 +72,5 @@ def test_round_trip(site, work, view, form):
 def test_a_cycle_stays_one(site):
     site.run("export", "r/rain/by/monthofyear/max", "-o", "normal.nc")
     site.run("import", "normal.nc", "-o", "normal.k2r")
-    assert np.array_equal(site.calc("rain-normal"), site.calc("rain-tmax(rain,monthofyear)"), equal_nan=True)
+    expected = site.calc("rain-tmax(rain,monthofyear)")
+    np.testing.assert_allclose(site.calc("rain-normal"), expected, atol=1e-4)  # the file has Float32
