@@ -24,8 +24,10 @@ static void release_names(char ***names) {
 
 static k2r_status open_file(task *t, const char *path, file_handle *out) {
     gdal_prepare();
+    CPLPushErrorHandler(CPLQuietErrorHandler); /* an array that cannot be opened matters only if it is wanted */
     out->pointer = GDALOpenEx(path, GDAL_OF_MULTIDIM_RASTER | GDAL_OF_VERBOSE_ERROR,
                               (const char *[]){"Zarr", "netCDF", NULL}, NULL, NULL);
+    CPLPopErrorHandler();
     return out->pointer ? K2R_OK : FAIL_IN_GDAL(t, "GDAL cannot read it");
 }
 
@@ -179,7 +181,7 @@ static k2r_status list_file(task *t, nd_dataset *d) {
     GDALAttributeH *list = GDALGroupGetAttributes(root, &count, NULL);
     add_attributes(list, count, &b);
     TRY(dataset_set_attributes(t, d, &b, &d->root));
-    CPLPushErrorHandler(CPLQuietErrorHandler); /* an array that cannot be opened matters only if it is wanted */
+    CPLPushErrorHandler(CPLQuietErrorHandler);
     k2r_status status = list_group(t, d, root, "", 0);
     CPLPopErrorHandler();
     return status;
