@@ -24,4 +24,6 @@ if get_option('fuzz')
     executable('fuzz-' + name, 'fuzz' / 'fuzz_' + name + '.c', link_whole: fuzzing, dependencies: core,
                link_args: '-fsanitize=fuzzer')
   endforeach
+  executable('fuzz-names', 'fuzz/fuzz_names.c', link_whole: fuzzing, dependencies: importer,
+             link_args: '-fsanitize=fuzzer')
 endif

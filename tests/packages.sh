@@ -22,8 +22,8 @@ install_packages() {
 
 install_build_packages() {
     install_packages gcc libc6-dev binutils meson ninja-build pkgconf fuse3 libfuse3-dev libtiff-dev libgeotiff-dev \
-        libproj-dev libpng-dev libxxhash-dev libgdal-dev libnetcdf-dev libarchive-dev zlib1g-dev libcmocka-dev \
-        gdal-bin python3-gdal python3-numpy
+        libproj-dev libpng-dev libxxhash-dev libgdal-dev libnetcdf-dev libarchive-dev zlib1g-dev libdeflate-dev \
+        libcmocka-dev gdal-bin python3-gdal python3-numpy
 }
 
 # build_project DIR [MESON_OPTION...]

@@ -5,8 +5,23 @@ from osgeo import gdal, ogr
 from support import DATA, IS_SANITISED, assert_same_raster
 
 SIDECARS = {".tfw", ".xml", ".ovr", ".msk", ".prj", ".hdr", ".clr", ".dbf", ".shx", ".tsv", ".md", ".cpg"}
-FILES = sorted(path for path in DATA.glob("**/*.*") if path.suffix.lower() not in SIDECARS and not IS_SANITISED)
+FILES = sorted(
+    path
+    for folder in ("bench", "formats")
+    for path in DATA.glob(f"{folder}/**/*.*")
+    if path.suffix.lower() not in SIDECARS | {".nc"} and not IS_SANITISED  # test_cf_*.py has NetCDF
+)
 LAYERS = [path for path in FILES if path.suffix in (".gpkg", ".shp", ".geojson", ".csv")]
+
+
+def with_units(work, path):
+    """GDAL has GRIB's units only among the metadata."""
+    copy = gdal.Translate(str(work / "units.vrt"), str(path))
+    for number in range(1, copy.RasterCount + 1):
+        units = copy.GetRasterBand(number).GetMetadataItem("GRIB_UNIT").strip("[]")
+        copy.GetRasterBand(number).SetUnitType({"C": "degC", "-": ""}.get(units, units))
+    copy.FlushCache()
+    return work / "units.vrt"
 
 
 @pytest.mark.parametrize("path", [path for path in FILES if path not in LAYERS], ids=lambda path: path.name)
@@ -21,7 +36,9 @@ def test_raster(work, path):
             continue
         work.run("import", path, *options, "-o", "a.k2r", "--force")
         with work.mounted() as m:
-            assert_same_raster(name, m / "r/a.tif")
+            assert_same_raster(
+                name if dataset.GetDriver().ShortName != "GRIB" else with_units(work, name), m / "r/a.tif"
+            )
 
 
 @pytest.mark.parametrize("path", LAYERS, ids=lambda path: path.name)

@@ -8,17 +8,12 @@
 #include "import/sidecars.h"
 #include "import/tiff_reader.h"
 
-static int short_field(TIFF *tiff, int tag, int otherwise) {
-    uint16_t value;
-    return libtiff.TIFFGetField(tiff, tag, &value) ? value : otherwise;
-}
-
 /* Returns what is in doubt, or NULL. */
 static const char *read_type(TIFF *tiff, k2r_type *type) {
-    int bits = short_field(tiff, TIFFTAG_BITSPERSAMPLE, 1),
-        format = short_field(tiff, TIFFTAG_SAMPLEFORMAT, SAMPLEFORMAT_UINT);
-    int photometric = short_field(tiff, TIFFTAG_PHOTOMETRIC, PHOTOMETRIC_MINISBLACK),
-        compression = short_field(tiff, TIFFTAG_COMPRESSION, COMPRESSION_NONE);
+    int bits = tiff_short_field(tiff, TIFFTAG_BITSPERSAMPLE, 1),
+        format = tiff_short_field(tiff, TIFFTAG_SAMPLEFORMAT, SAMPLEFORMAT_UINT);
+    int photometric = tiff_short_field(tiff, TIFFTAG_PHOTOMETRIC, PHOTOMETRIC_MINISBLACK),
+        compression = tiff_short_field(tiff, TIFFTAG_COMPRESSION, COMPRESSION_NONE);
     if (format > SAMPLEFORMAT_VOID)
         return "its cells are complex numbers";
     if (bits < (format == SAMPLEFORMAT_IEEEFP ? 32 : 8) || bits > 64 || bits & (bits - 1))
@@ -26,7 +21,7 @@ static const char *read_type(TIFF *tiff, k2r_type *type) {
     *type = format == SAMPLEFORMAT_IEEEFP ? (bits == 32 ? K2R_FLOAT32 : K2R_FLOAT64)
                                           : (k2r_type)(2 * __builtin_ctz(bits / 8) + (format == SAMPLEFORMAT_INT));
     bool is_jpeg_colour = photometric == PHOTOMETRIC_YCBCR && compression == COMPRESSION_JPEG &&
-                          short_field(tiff, TIFFTAG_PLANARCONFIG, PLANARCONFIG_CONTIG) == PLANARCONFIG_CONTIG;
+                          tiff_short_field(tiff, TIFFTAG_PLANARCONFIG, PLANARCONFIG_CONTIG) == PLANARCONFIG_CONTIG;
     if (photometric > PHOTOMETRIC_PALETTE && !is_jpeg_colour)
         return "it has an unusual colour space";
     return compression == COMPRESSION_OJPEG || !libtiff.TIFFIsCODECConfigured((uint16_t)compression)
@@ -162,7 +157,7 @@ static void read_items(char *xml, band_info *bands, int64_t count, dataset_items
 }
 
 static void read_colours(TIFF *tiff, raster *r, band_info *bands, buffer *palette, tiff_doubts *doubts) {
-    int photometric = short_field(tiff, TIFFTAG_PHOTOMETRIC, PHOTOMETRIC_MINISBLACK);
+    int photometric = tiff_short_field(tiff, TIFFTAG_PHOTOMETRIC, PHOTOMETRIC_MINISBLACK);
     for (int i = 0; i < 3 && r->bands >= 3 && (photometric == PHOTOMETRIC_RGB || photometric == PHOTOMETRIC_YCBCR); i++)
         bands[i].colour = SHOWN_RED + i;
     if (photometric == PHOTOMETRIC_MINISWHITE)
@@ -228,7 +223,7 @@ k2r_status tiff_describe(task *t, TIFF *tiff, const read_request *request, tiff_
     if ((doubts->cells = read_type(tiff, &type)))
         return K2R_OK;
     raster r = raster_plain(width, height, type);
-    r.bands = short_field(tiff, TIFFTAG_SAMPLESPERPIXEL, 1);
+    r.bands = tiff_short_field(tiff, TIFFTAG_SAMPLESPERPIXEL, 1);
     TRY(raster_check_limits(t, &r));
 
     const char *metadata;

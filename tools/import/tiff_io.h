@@ -14,7 +14,7 @@
     X(TIFFIsCODECConfigured) X(TIFFIsTiled) X(TIFFMergeFieldInfo) X(TIFFReadDirectory) X(TIFFReadEncodedStrip) \
     X(TIFFReadEncodedTile) X(TIFFReadScanline) X(TIFFScanlineSize64) X(TIFFSetErrorHandler) X(TIFFSetField) \
     X(TIFFSetTagExtender) X(TIFFSetWarningHandler) X(TIFFStripSize64) X(TIFFTileSize) X(TIFFTileSize64) \
-    X(TIFFWriteDirectory) X(TIFFWriteEncodedTile) X(TIFFWriteRawTile)
+    X(TIFFWriteDirectory) X(TIFFWriteEncodedTile) X(TIFFWriteRawTile) X(TIFFGetStrileOffset) X(TIFFIsByteSwapped)
 /* clang-format on */
 extern struct tiff_functions { TIFF_FUNCTIONS(LAZY_MEMBER) } libtiff;
 
@@ -28,6 +28,11 @@ static inline void tiff_close(TIFF **tiff) {
         libtiff.TIFFClose(take(tiff));
 }
 #define SCOPED_TIFF SCOPED(tiff_close)
+
+static inline int tiff_short_field(TIFF *tiff, int tag, int otherwise) {
+    uint16_t value;
+    return libtiff.TIFFGetField(tiff, tag, &value) ? value : otherwise;
+}
 
 /* Any number of these may read one descriptor, which they borrow, at once. NULL on failure. */
 TIFF *tiff_open_shared(int fd, const char *name);

@@ -2,6 +2,8 @@
 
 #include <fcntl.h>
 
+#include "import/tiff_deflate.h"
+
 /* A strip larger than this is decoded a row at a time. */
 #define LARGE_STRIP_BYTES (INT64_C(16) << 20)
 #define MOST_BLOCK_BYTES (INT64_C(1) << 30)
@@ -9,6 +11,7 @@
 /* libtiff's handles serve one thread each. */
 typedef struct {
     TIFF *tiff;
+    tiff_inflater inflater;
     uint8_t *block;
     int64_t next_row; /* when reading by rows */
 } decoder;
@@ -112,9 +115,17 @@ static k2r_status read_block(task *t, void *context, int64_t index, int worker) 
     int failed = 0;
     bool is_present = libtiff.TIFFGetStrileByteCountWithErr(d->tiff, number, &failed) != 0;
     /* Some writers leave out the rows of a tile that lie below the image. */
-    tmsize_t size = row_bytes(r) * MIN(block.h, raster_in(r)->height - block.y);
-    if (failed || (is_present && (r->is_tiled ? libtiff.TIFFReadEncodedTile(d->tiff, number, d->block, size)
-                                              : libtiff.TIFFReadEncodedStrip(d->tiff, number, d->block, size)) < size))
+    int64_t rows = MIN(block.h, raster_in(r)->height - block.y);
+    tmsize_t size = row_bytes(r) * rows;
+    bool is_decoded = false;
+    if (is_present)
+        TRY(tiff_inflate(t, &d->inflater, d->tiff, r->fd,
+                         (tiff_block){number, d->block, row_bytes(r) * block.h, rows, row_bytes(r), (int)r->samples,
+                                      type_size(raster_in(r)->type)},
+                         &is_decoded));
+    if (failed || (is_present && !is_decoded &&
+                   (r->is_tiled ? libtiff.TIFFReadEncodedTile(d->tiff, number, d->block, size)
+                                : libtiff.TIFFReadEncodedStrip(d->tiff, number, d->block, size)) < size))
         return fail_in_libtiff(t);
     deliver(r, plane_index, block, is_present ? d->block : NULL);
     return K2R_OK;
@@ -178,6 +189,7 @@ static void suspend(reader *self) {
     tiff_reader *r = (tiff_reader *)self;
     for (int64_t i = 0; r->decoders && i < r->decoder_count; i++) {
         tiff_close(&r->decoders[i].tiff);
+        tiff_inflater_free(&r->decoders[i].inflater);
         free(r->decoders[i].block);
     }
     free(take(&r->decoders));

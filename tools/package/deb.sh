@@ -63,7 +63,7 @@ Version: $version
 Architecture: $architecture
 Maintainer: The k2rfs project
 Installed-Size: $(du -sk "$stage/usr" | cut -f 1)
-Depends: $linked, $proj, $tiff, $geotiff, $png, $archive, zlib1g, fuse3
+Depends: $linked, $proj, $tiff, $geotiff, $png, $archive, zlib1g, libdeflate0, fuse3
 Recommends: $recommends, $netcdf
 Suggests: python3-k2r, python3-distributed, bash-completion
 Section: science

@@ -111,6 +111,9 @@ static k2r_status read_header_line(task *t, grid_scan *g, const char *key, char 
 
 static k2r_status read_cells(task *t, grid_scan *g, char *word, char *rest) {
     int64_t before = g->values;
+    g->is_unusual |= !before && is_letter(*word); /* GDAL takes a line that starts with nan for part of the header */
+    if (g->copy)
+        put_char(g->copy, ' ');
     for (long double value; word; word = next_word(&rest), g->values++) {
         if (!is_short_number(g, word) && !(EQUAL(word, "null") && EQUAL(buffer_text(&g->nodata), "null")))
             TRY(read_word(t, g, word, true, &value));

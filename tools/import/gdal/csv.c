@@ -52,16 +52,26 @@ static const char *field_in(const table *tb, column_role role) {
     return row_field(&tb->row, tb->columns[role]);
 }
 
-/* It has no digits where numbers belong, and does not say that they are missing. */
+static bool is_coordinate(const table *tb, int column) {
+    return column == tb->columns[COLUMN_X] || column == tb->columns[COLUMN_Y];
+}
+
+static bool is_unit(const char *text) {
+    return strchr("[(", *text) || is_among(text, "|-|%|m|km|cm|mm|ft|m2|km2|ha|kg|s|K|°|°C|deg|degree|degrees|dd|UTC|");
+}
+
+/* It has only units, or else words where the coordinates belong that do not say that they are missing. */
 static bool is_row_of_units(const table *tb) {
-    if (tb->columns[COLUMN_WKT] >= 0)
-        return false;
-    for (int i = 0; i < tb->row.count; i++)
-        if (read_written_number(row_field(&tb->row, i), DECIMAL_POINT, &(written_number){0}) &&
-            !same_text(row_field(&tb->row, i), "1"))
+    bool has_only_units = true, has_words_for_coordinates = false;
+    for (int i = 0; i < tb->row.count; i++) {
+        const char *text = row_field(&tb->row, i);
+        if (is_coordinate(tb, i) ? strpbrk(text, "0123456789") != NULL
+                                 : read_written_number(text, DECIMAL_POINT, &(written_number){0}))
             return false;
-    const char *x = field_in(tb, COLUMN_X), *y = field_in(tb, COLUMN_Y);
-    return (!says_missing(x) || !says_missing(y)) && !strpbrk(x, "0123456789") && !strpbrk(y, "0123456789");
+        has_only_units &= is_unit(text);
+        has_words_for_coordinates |= is_coordinate(tb, i) && !says_missing(text);
+    }
+    return has_only_units || has_words_for_coordinates;
 }
 
 /* Where both marks read it, as they do 11.500, degrees are the smaller number. */
@@ -120,10 +130,6 @@ static k2r_status survey(task *t, table_import *job) {
             if (read_plain_coordinate(field_in(tb, role), DECIMAL_POINT, tb->has_degrees, &value))
                 sums[role - COLUMN_X] += value;
     }
-}
-
-static bool is_coordinate(const table *tb, int column) {
-    return column == tb->columns[COLUMN_X] || column == tb->columns[COLUMN_Y];
 }
 
 static bool is_kept(const table_import *job, int column) {

@@ -97,6 +97,13 @@ static k2r_status copy_features(task *t, converter *c, OGRLayerH source, void (*
     }
 }
 
+/* Even with no fields, a .dbf has a header and a byte for each feature. */
+static bool lacks_table(const char *shapefile, int64_t features) {
+    VSIStatBufL status;
+    return (VSIStatL(CPLResetExtension(shapefile, "dbf"), &status) != 0 && VSIStatL(CPLResetExtension(shapefile, "DBF"), &status) != 0) ||
+           status.st_size < 32 + features;
+}
+
 k2r_status import_layer(task *t, const read_request *request, layer_writer *w, void (*progress)(double)) {
     gdal_prepare();
     SCOPED(converter_free) converter c = {{request, w}, request->charset};
@@ -112,8 +119,8 @@ k2r_status import_layer(task *t, const read_request *request, layer_writer *w, v
     TRY(choose_layer(t, dataset, request->variable, &source));
     list_fields(&c, OGR_L_GetLayerDefn(source));
     TRY(copy_features(t, &c, source, progress));
-    if (has_extension(request->path, ".shp") && !c.sink.field_names.size)
-        request->warn("%s has no attributes, as its .dbf is missing, empty or damaged", request->name);
+    if (has_extension(request->path, ".shp") && !c.sink.field_names.size && lacks_table(request->path, c.sink.count))
+        request->warn("%s has no attributes, as its .dbf is missing or damaged", request->name);
     if (c.recoded)
         request->warn("%s: some of its text is not UTF-8, first in feature %lld, and was read as Windows-1252; "
                       "--charset names another code page",

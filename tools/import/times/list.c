@@ -12,6 +12,23 @@ static char *trimmed(char *text) {
     return text;
 }
 
+/* Drops the columns of remarks round the time. One with a digit or a dot stays, to be refused: it may be the time of
+ * day, or a file's name, by which the list is not matched. */
+static char *without_remarks(char *line) {
+    char *first = line + strcspn(line, "0123456789."), *end = first;
+    if (!*first)
+        return line;
+    for (char *at = first; *at; at++)
+        end = is_digit(*at) || *at == '.' ? at : end;
+    end += strcspn(end, ",;\t");
+    while (first > line && !strchr(",;\t", first[-1]))
+        first--;
+    if (end - first < 7) /* "March, 2020" is not 2020 */
+        return line;
+    *end = 0;
+    return trimmed(first);
+}
+
 /* Words before the first time. A line with a year in it is more likely a time that must not be lost. */
 static bool is_heading(const char *line) {
     return !is_digit(*line) && !strstr(line, "19") && !strstr(line, "20");
@@ -30,6 +47,7 @@ static k2r_status read_list(task *t, line_reader *lines, buffer *times) {
         instant time;
         if (!*line || (!times->size && is_heading(line)))
             continue;
+        line = without_remarks(line);
         if (!parse_time(line, CALENDAR_STANDARD, &time) && !parse_time(line, CALENDAR_360_DAY, &time))
             return FAIL(t, K2R_INVALID,
                         "line %lld: '%.60s' is not a time; write it year first, as 2020-01-31 or 2020-01-31T06:00",
