@@ -25,11 +25,12 @@ static const char *const PATHS[] = {"r/int16/window/1_2_30_20/range/5_.csv",
                                     "r/int16.tif.aux.xml",
                                     "v/layer/info.json"};
 
-static const char *const NAMES[] = {"%Y/x_%d.%m.tif\n2019/x_03.12.tif\n2020/x_02.01.tif",
-                                    "*_%Y%m%d_*\nLC08_L2SP_196012_20200705_20200913_02_T1.tif\nMOD13Q1.A2020060.h08v05.hdf",
-                                    "%y%j%H%M%S\nn_2020-01-01_2020-01-31T0600.tif\nn_2020-02-01_2020-02-29T0600.tif",
-                                    "%d%b%Y\nchirps-v2.0.2020.01.3.tif\nchirps-v2.0.2020.01.6.tif",
-                                    "?#%%%Y\ns_01-02-2020_05Mar2021.tif\ns_01-03-2020_07APR2021.tif"};
+static const char *const NAMES[] = {
+    "%Y/x_%d.%m.tif\n2019/x_03.12.tif\n2020/x_02.01.tif",
+    "*_%Y%m%d_*\nLC08_L2SP_196012_20200705_20200913_02_T1.tif\nMOD13Q1.A2020060.h08v05.hdf",
+    "%y%j%H%M%S\nn_2020-01-01_2020-01-31T0600.tif\nn_2020-02-01_2020-02-29T0600.tif",
+    "%d%b%Y\nchirps-v2.0.2020.01.3.tif\nchirps-v2.0.2020.01.6.tif",
+    "?#%%%Y\ns_01-02-2020_05Mar2021.tif\ns_01-03-2020_07APR2021.tif"};
 static const char *const EXPRESSIONS[] = {"if(int16>=1500 and not isnull(float32),-int16^2%7,null)",
                                           "nd(bands@2,bands@{first})",
                                           "series[1]-tmean(series[2020-01..]) # note",

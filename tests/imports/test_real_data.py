@@ -5,11 +5,11 @@ from osgeo import gdal, ogr
 from support import DATA, IS_SANITISED, assert_same_raster
 
 SIDECARS = {".tfw", ".xml", ".ovr", ".msk", ".prj", ".hdr", ".clr", ".dbf", ".shx", ".tsv", ".md", ".cpg"}
+ELSEWHERE = {"reports", "archives"}  # GDAL misreads these, and NetCDF, so other tests have them
 FILES = sorted(
     path
-    for folder in ("bench", "formats")
-    for path in DATA.glob(f"{folder}/**/*.*")
-    if path.suffix.lower() not in SIDECARS | {".nc"} and not IS_SANITISED  # test_cf_*.py has NetCDF
+    for path in DATA.glob("**/*.*")
+    if path.suffix.lower() not in SIDECARS | {".nc"} and not ELSEWHERE & set(path.parts) and not IS_SANITISED
 )
 LAYERS = [path for path in FILES if path.suffix in (".gpkg", ".shp", ".geojson", ".csv")]
 

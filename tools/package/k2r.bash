@@ -35,6 +35,7 @@ _k2r() {
     -o:* | --output:* | --times:*) _k2r_offer -f -- "$word" ;;
     --encoding:*) _k2r_offer -W 'default k2 k2h 2d1d 3d2d smallest' -- "$word" ;;
     -j:* | --jobs:* | --var:* | --nodata:* | --crs:* | --decimals:* | --snapshot-every:* | --window:*) ;;
+    --scale:* | --offset:* | --units:* | --time-pattern:* | --charset:* | --steps:*) ;;
     *::-*) _k2r_offer -W '--directory --help --version' -- "$word" ;;
     *::*) _k2r_offer -W "$("$program" --help | sed -n 's/^  \([a-z]*\)  .*/\1/p')" -- "$word" ;;
     *:*:-*)

@@ -100,7 +100,8 @@ static k2r_status copy_features(task *t, converter *c, OGRLayerH source, void (*
 /* Even with no fields, a .dbf has a header and a byte for each feature. */
 static bool lacks_table(const char *shapefile, int64_t features) {
     VSIStatBufL status;
-    return (VSIStatL(CPLResetExtension(shapefile, "dbf"), &status) != 0 && VSIStatL(CPLResetExtension(shapefile, "DBF"), &status) != 0) ||
+    return (VSIStatL(CPLResetExtension(shapefile, "dbf"), &status) != 0 &&
+            VSIStatL(CPLResetExtension(shapefile, "DBF"), &status) != 0) ||
            status.st_size < 32 + features;
 }
 
