@@ -135,6 +135,8 @@ static inode *intern(inode *parent, const char *name, const path_node *found) {
     if (n && n->facts.is_directory == is_directory && (is_directory || n->identity == found->identity)) {
         TAILQ_REMOVE(&table.by_lookup, n, by_lookup);
     } else {
+        /* A new version is later than the one it replaces, even if its files are not, as when one was removed. */
+        int64_t modified = n && found->modified <= n->facts.modified ? nanoseconds_now() : found->modified;
         if (n)
             retire(n);
         if (!(n = calloc(1, sizeof *n + strlen(name) + 1)))
@@ -143,7 +145,7 @@ static inode *intern(inode *parent, const char *name, const path_node *found) {
         n->parent = parent;
         n->identity = found->identity;
         n->is_current = true;
-        n->facts = (inode_facts){number,       is_directory ? 0 : found->content->size,     found->modified,
+        n->facts = (inode_facts){number,       is_directory ? 0 : found->content->size,     modified,
                                  is_directory, is_directory || found->content->is_measured, found->is_volatile};
         LIST_INSERT_HEAD(&table.buckets[number % BUCKETS], n, in_bucket);
         parent->children++;

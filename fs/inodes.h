@@ -16,7 +16,7 @@ typedef struct inode inode;
 
 typedef struct {
     uint64_t number, size;
-    time_t modified;
+    int64_t modified;
     bool is_directory, size_is_known, is_volatile;
 } inode_facts;
 

@@ -78,7 +78,7 @@ static void refuse(request *r, const inode *n, bool is_stale) {
 }
 
 static struct stat attributes_of(inode_facts facts) {
-    struct timespec modified = {.tv_sec = facts.modified};
+    struct timespec modified = {facts.modified / NANOSECONDS, facts.modified % NANOSECONDS};
     /* Blocks follow the size, or tar and cp would take the file for one big hole. */
     return (struct stat){.st_ino = facts.number,
                          .st_mode = facts.is_directory ? S_IFDIR | 0555 : S_IFREG | 0444,

@@ -32,3 +32,9 @@ uint64_t file_identity(const struct stat *s) {
         hash = hash_mix(hash, parts[i]);
     return hash;
 }
+
+int64_t nanoseconds_now(void) {
+    struct timespec now;
+    clock_gettime(CLOCK_REALTIME, &now);
+    return (int64_t)now.tv_sec * NANOSECONDS + now.tv_nsec;
+}

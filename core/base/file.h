@@ -6,6 +6,8 @@
 
 #include "base/bytes.h"
 
+enum { NANOSECONDS = 1000000000 };
+
 static inline void close_descriptor(int *fd) {
     if (*fd >= 0)
         close(*fd);
@@ -25,6 +27,12 @@ k2r_status write_at(task *t, int fd, uint64_t offset, const void *bytes, size_t 
 
 /* Changes whenever the file is replaced or written to. */
 uint64_t file_identity(const struct stat *status);
+
+/* In nanoseconds since 1970. It is the ctime, which moves on even when an older file is renamed over a newer. */
+static inline int64_t file_changed_at(const struct stat *status) {
+    return (int64_t)status->st_ctim.tv_sec * NANOSECONDS + status->st_ctim.tv_nsec;
+}
+int64_t nanoseconds_now(void);
 
 /* Reads a text file that a person saved into UTF-8 with \n line ends, from UTF-8 or UTF-16, with or without a
  * byte-order mark. Refuses one longer than `most` bytes. */

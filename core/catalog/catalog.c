@@ -85,13 +85,28 @@ static k2r_status no_such_name(task *t, const catalog *c, const char *what, cons
     return FAIL(t, K2R_NOT_FOUND, "there is no %s '%s'%s", what, name, nearest.hint);
 }
 
+/* A symbolic link that is pointed at an older file changes what its name holds. */
+static int64_t name_changed_at(const catalog *c, const file_name *file) {
+    struct stat status;
+    return fstatat(c->directory, file->text, &status, AT_SYMLINK_NOFOLLOW) == 0 ? file_changed_at(&status) : 0;
+}
+
+/* Takes over the descriptor. */
+static k2r_status open_store(task *t, const catalog *c, const file_name *file, int *fd, container *out) {
+    if (container_open(t, take_descriptor(fd), out) != K2R_OK)
+        return FAIL_WITHIN(t, "%s", file->text);
+    int64_t renamed = name_changed_at(c, file);
+    out->modified = MAX(out->modified, renamed);
+    return K2R_OK;
+}
+
 k2r_status catalog_container(task *t, const catalog *c, const char *name, container *out) {
     file_name file;
     SCOPED_DESCRIPTOR int fd = -1;
     TRY(open_named(t, c, name, ".k2r", &file, &fd));
     if (fd < 0)
         return no_such_name(t, c, "store", name);
-    return container_open(t, take_descriptor(&fd), out) ? FAIL_WITHIN(t, "%s", file.text) : K2R_OK;
+    return open_store(t, c, &file, &fd, out);
 }
 
 k2r_status catalog_layer(task *t, const catalog *c, const char *name, layer **out) {
@@ -147,7 +162,7 @@ static k2r_status open_calc(task *t, const expansion *outer, const char *name, i
     SCOPED_BUFFER buffer text = {0};
     TRY(read_text(t, fd, 2 * (size_t)MOST_EXPRESSION_BYTES + 2, &text));
     TRY(expand(t, &(expansion){outer->catalog, outer->opened, name, outer, outer->depth + 1}, buffer_text(&text), out));
-    (*out)->modified = MAX((*out)->modified, status.st_mtime);
+    (*out)->modified = MAX((*out)->modified, file_changed_at(&status));
     (*out)->is_narrowed = false;
     memset((*out)->origin, 0, sizeof(*out)->origin);
     return K2R_OK;
@@ -159,13 +174,17 @@ static k2r_status open_raster(task *t, const expansion *chain, const char *name,
     TRY(open_named(t, chain->catalog, name, ".k2r", &file, &fd));
     if (fd >= 0) {
         SCOPED_CONTAINER container c = NO_CONTAINER;
-        return container_open(t, take_descriptor(&fd), &c) ? FAIL_WITHIN(t, "%s", file.text)
-                                                           : view_of_container(t, &c, file.text, out);
+        TRY(open_store(t, chain->catalog, &file, &fd, &c));
+        return view_of_container(t, &c, file.text, out);
     }
     TRY(open_named(t, chain->catalog, name, ".calc", &file, &fd));
     if (fd < 0)
         return no_such_name(t, chain->catalog, "raster", name);
-    return open_calc(t, chain, name, fd, out) ? FAIL_WITHIN(t, "%s", file.text) : K2R_OK;
+    if (open_calc(t, chain, name, fd, out) != K2R_OK)
+        return FAIL_WITHIN(t, "%s", file.text);
+    int64_t renamed = name_changed_at(chain->catalog, &file);
+    (*out)->modified = MAX((*out)->modified, renamed);
+    return K2R_OK;
 }
 
 static k2r_status resolve(task *t, void *context, const char *name, view **out) {

@@ -157,7 +157,7 @@ k2r_status view_of_store(task *t, store **handle, view **out) {
     described.crs.is_in_degrees = raster_is_plainly_in_degrees(&described);
     v->raster = store_is_in_runs(s) ? s->tiled : described;
     v->identity = s->container.identity;
-    v->modified = s->container.status.st_mtime;
+    v->modified = s->container.modified;
     if (store_is_in_runs(s))
         return view_of_runs(t, v, &described, s->cache_owner + 1 + s->level_count, out);
     *out = take(&v);

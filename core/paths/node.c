@@ -43,7 +43,7 @@ void node_depend_on(path_node *n, const view *v) {
 void node_set_layer(path_node *n, layer *l) {
     n->layer = layer_retain(l);
     n->identity = hash_mix(n->identity, l->container.identity);
-    n->modified = MAX(n->view ? n->modified : 0, l->container.status.st_mtime);
+    n->modified = MAX(n->view ? n->modified : 0, l->container.modified);
 }
 
 k2r_status directory_node(task *t, const path_node *parent, const directory_class *class, path_node **out) {

@@ -1,12 +1,10 @@
 /* The top of the namespace: r/, calc/, v/ and the files beside them. */
-#include <time.h>
-
 #include "formats/features.h"
 #include "kinds/store_view.h"
 #include "paths/directories.h"
 
 k2r_status tree_open(task *t, const char *directory, tree *out) {
-    *out = (tree){.catalog = NO_CATALOG, .started = time(NULL), .lock = PTHREAD_MUTEX_INITIALIZER};
+    *out = (tree){.catalog = NO_CATALOG, .started = nanoseconds_now(), .lock = PTHREAD_MUTEX_INITIALIZER};
     return catalog_open(t, directory, &out->catalog);
 }
 

@@ -10,7 +10,7 @@ enum { MOST_NAME_BYTES = 1024, MOST_CHAINED_VIEWS = 400, LOG_LINES = 200 };
 
 typedef struct {
     catalog catalog;
-    time_t started;
+    int64_t started;
     void (*on_log)(const char *line); /* optional */
     bool without_overviews;           /* every .tif is as base.tif is; set before the first lookup */
 
@@ -45,7 +45,7 @@ typedef struct path_node {
     const struct directory_class *directory; /* NULL for a file */
     content *content;                        /* NULL for a directory */
     uint64_t identity;                       /* the same path with the same identity has the same bytes */
-    time_t modified;
+    int64_t modified;
     int depth;          /* how many names lead to it */
     bool is_view;       /* it is its view, as a directory or in a format that keeps its cells */
     bool is_expression; /* its name is one, not a store's */

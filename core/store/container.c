@@ -83,6 +83,7 @@ k2r_status container_open(task *t, int fd, container *c) {
     c->features = h.features;
     c->hints = h.hints;
     c->superseded = h.superseded;
+    c->modified = file_changed_at(&c->status);
     c->identity = hash_mix(file_identity(&c->status), h.root_checksum);
     c->root_offset = h.root_offset;
     c->length = h.root_offset + h.root_size;

@@ -28,6 +28,7 @@ typedef struct {
     uint64_t root_offset, length; /* a killed append may leave bytes past `length`, which mean nothing */
     uint64_t superseded;          /* about how many of those bytes appends have left unused */
     uint64_t identity;            /* of this version of this file */
+    int64_t modified;             /* as file_changed_at gives it */
     buffer root;
 } container;
 

@@ -109,7 +109,7 @@ k2r_status view_clip(task *t, const overlay *o, const char *which, view **out) {
     made->which = take(&copy);
     *out = &made->view;
     (*out)->identity = hash_text(hash_mix((*out)->identity, o->layer->container.identity), which);
-    (*out)->modified = MAX((*out)->modified, o->layer->container.status.st_mtime);
+    (*out)->modified = MAX((*out)->modified, o->layer->container.modified);
     view_take_nodata_form(*out, &marked);
     view_inherit_origin(*out, window);
     return K2R_OK;

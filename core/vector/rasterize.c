@@ -228,7 +228,7 @@ k2r_status view_rasterize(task *t, layer *l, const char *field_name, view *model
     v->raster = raster_on_grid(&model->raster);
     v->reach = 0;
     v->identity = hash_mix(hash_mix(v->identity, l->container.identity), field_index);
-    v->modified = MAX(v->modified, l->container.status.st_mtime);
+    v->modified = MAX(v->modified, l->container.modified);
     TRY(overlay_open(t, model, l, &r->overlay));
     TRY(find_values(t, r));
     *is_integer = !field_name || l->fields[field_index].type == FIELD_INTEGER;

@@ -44,7 +44,7 @@ struct k2r_view {
     int64_t origin[3];
     bool is_computed;             /* by an expression, here or in an input */
     uint64_t identity;            /* changes when a file behind the view does */
-    time_t modified;              /* the latest of those files */
+    int64_t modified;             /* the latest of those files */
     int64_t weight, depth, reach; /* counting its inputs too: operations, views within views, and focal cells */
 };
 

@@ -20,6 +20,33 @@ def test_a_listing_gives_each_files_own_number(work):
             assert len(set(numbers.values())) == len(numbers) > 1
 
 
+def rename_an_older_store(work):
+    os.replace(work / "old.k2r", work / "a.k2r")
+
+
+def link_to_an_older_store(work):
+    (work / "link").symlink_to("old.k2r")
+    os.replace(work / "link", work / "a.k2r")
+
+
+def uncover_an_older_calc(work):
+    os.remove(work / "a.k2r")
+
+
+@pytest.mark.parametrize("change", [rename_an_older_store, link_to_an_older_store, uncover_an_older_calc])
+def test_a_files_time_moves_forward_when_its_content_changes(work, change):
+    (work / "a.calc").write_text("old")
+    for name, value in ("old", 1), ("a", 2), ("b", 10):
+        work.store(name, [[float(value)]])
+    os.utime(work / "old.k2r", (1000, 1000))
+    with work.mounted() as m:
+        sum_of_both = m / "r/(a+b)/max"
+        before = sum_of_both.stat().st_mtime_ns
+        change(work)
+        wait_until(lambda: sum_of_both.read_text() == "11\n", 120)
+        assert sum_of_both.stat().st_mtime_ns > before
+
+
 def test_max_read(work):
     values = np.arange(90000, dtype="f4").reshape(300, 300)
     work.store("a", values)
