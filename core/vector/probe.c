@@ -89,9 +89,28 @@ static k2r_status fill_run(task *t, const prober *w, span run) {
     }
 }
 
+static k2r_status count_inside(task *t, const prober *w, outline_cell cell, const double spots[][2], int count,
+                               int *inside) {
+    *inside = 0;
+    for (int i = 0; i < count; i++) {
+        bool there;
+        TRY(probe(t, w, cell.column + spots[i][0], cell.row + spots[i][1], &there));
+        *inside += there;
+    }
+    return K2R_OK;
+}
+
+/* A polygon more than a turn wide has edges inside itself. */
+static bool overlaps_itself(const prober *w) {
+    double period = w->placement->of_layer.period;
+    return period && w->envelope.east - w->envelope.west > period;
+}
+
 static k2r_status fill_cell(task *t, const prober *w, outline_cell cell) {
     static const double spots[3][2] = {{0.23, 0.31}, {0.79, 0.43}, {0.41, 0.83}}; /* on no likely line */
+    static const double corners[4][2] = {{0.001, 0.001}, {0.999, 0.001}, {0.001, 0.999}, {0.999, 0.999}};
     const double doubt = 0.02;
+    int inside;
     span one = {cell.row, cell.column, cell.column + 1, 1};
     if (!cell.counts && (!cell.cuts || w->rule == COVER_CENTRE))
         return fill_run(t, w, one);
@@ -99,14 +118,13 @@ static k2r_status fill_cell(task *t, const prober *w, outline_cell cell) {
         one.weight = cell.fraction;
     /* The arcs cannot tell a full cell from an empty one. */
     if (one.weight < 1 && MIN(one.weight, 1 - one.weight) < doubt) {
-        int inside = 0;
-        for (int i = 0; i < 3; i++) {
-            bool there;
-            TRY(probe(t, w, cell.column + spots[i][0], cell.row + spots[i][1], &there));
-            inside += there;
-        }
+        TRY(count_inside(t, w, cell, spots, 3, &inside));
         if ((inside >= 2) != (one.weight > 0.5))
             one.weight = inside >= 2;
+    }
+    if (one.weight < 1 && overlaps_itself(w)) {
+        TRY(count_inside(t, w, cell, corners, 4, &inside));
+        one.weight = inside == 4 ? 1 : one.weight;
     }
     coverage_put(w->out, one);
     return K2R_OK;

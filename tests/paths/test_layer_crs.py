@@ -232,3 +232,12 @@ def test_a_raster_just_inside_a_long_edge(work):
     assert [(row["fid"], row["cells"]) for row in work.table("r/a/join/l/1_1.csv")] == [(n, "2500") for n in "123"]
     assert work.text("r/a/clip/l/1/count") == "2500\n"
     assert "touches no cell" in work.refuses("cat", "r/a/clip/l/4/count")
+
+
+@pytest.mark.parametrize("region", ["arctic", "northern equal area", "web", "globe from 0", "utm"])
+def test_a_box_larger_than_the_globe_covers_each_cell_once(work, region):
+    work.store("a", np.ones((HEIGHT, WIDTH), "u1"), transform=grid_of(region), crs=REGIONS[region][0])
+    work.layer("l", [wkt([box(-x, -y, x, y)]) for x, y in [(181, 91), (200, 100), (1e300, 1e300)]], crs="EPSG:4326")
+    assert [float(row["count"]) for row in work.table("r/a/zonal/l.csv")] == pytest.approx(
+        [WIDTH * HEIGHT] * 3, abs=0.01
+    )
