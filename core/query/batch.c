@@ -5,8 +5,6 @@ enum { BUDGET_BYTES = 96 << 20, BYTES_A_KEY = 48 /* in a hash table that is part
 void sieve_clear(sieve *s) {
     while (s->count)
         census_free(&s->censuses[--s->count]);
-    if (s->least)
-        census_free(take(&s->least)), census_free(take(&s->greatest));
 }
 
 void batch_free(batch *b) {
@@ -23,7 +21,7 @@ key_range batch_keys(const batch *b, const group *g) {
 
 static uint64_t bytes_for(const batch *b, const group *g) {
     uint64_t a_census = MAX(b->most_keys, MOST_CENSUS_BINS / 4),
-             keys = MIN(MIN((uint64_t)g->cells, keys_span(g->keys) | 1), a_census * ((b->room + 3) / 4));
+             keys = MIN(MIN((uint64_t)g->cells, keys_span(g->keys) | 1), a_census * ((b->room + 2) / 3));
     return b->room * (3 * sizeof(census)) + keys * BYTES_A_KEY;
 }
 

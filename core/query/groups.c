@@ -41,15 +41,16 @@ typedef struct {
     key_index zones;
 } tallying;
 
-static void note_summary(const pass *self, int64_t zone, const summary *s, buffer *notes) {
+static void note_summary(const pass *self, int64_t zone, const summary *s, double weight, buffer *notes) {
     if (!s->count && ((const tallying *)self)->only)
         return;
     group part = group_of_summary(((const tallying *)self)->type, zone, s);
+    part.tally.count *= weight, part.tally.sum *= weight, part.tally.squares *= weight;
     put_bytes(notes, &part, sizeof part);
 }
 
-static void note_weighted(const pass *self, int64_t zone, const int64_t *keys, const double *weights, int64_t count,
-                          buffer *notes) {
+static void note_keys(const pass *self, int64_t zone, const int64_t *keys, const double *weights, int64_t count,
+                      buffer *notes) {
     value_kind kind = {((const tallying *)self)->type, UNSCALED};
     key_range range = {*keys, *keys};
     double total = 0, sum = 0, deviations = 0, spread = 0;
@@ -88,9 +89,8 @@ static k2r_status collect_groups(task *t, pass *self, const buffer *notes) {
 }
 
 static k2r_status tally_groups(task *t, const region *r, group_table *out) {
-    tallying all = {{ALL_KEYS, note_summary, .take_weighted = note_weighted, .collect = collect_groups},
-                    r->values->raster.type,
-                    out->groups};
+    tallying all = {
+        {ALL_KEYS, note_keys, note_summary, .collect = collect_groups}, r->values->raster.type, out->groups};
     k2r_status status = region_scan(t, r, &all.pass);
     if (!status && all.zones.count) {
         *out = (group_table){take(&all.zones.records.data), all.zones.count};

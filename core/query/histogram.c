@@ -37,18 +37,8 @@ static bool settle_bins(const pass *self, int64_t zone, bounds b, int64_t count,
     return true;
 }
 
-static void bin_cells(const pass *self, int64_t zone, cells run, int64_t count, buffer *notes) {
-    (void)zone;
-    uint32_t found[MOST_BINS] = {0};
-    for (int64_t i = 0; i < count; i++)
-        found[bin_of((const binning *)self, key_load(run.type, run.values, i))] += run.valid[i];
-    double *counts = counts_in(notes);
-    for (int i = 0; counts && i < MOST_BINS; i++)
-        counts[i] += found[i];
-}
-
-static void bin_weighted(const pass *self, int64_t zone, const int64_t *keys, const double *weights, int64_t count,
-                         buffer *notes) {
+static void bin_keys(const pass *self, int64_t zone, const int64_t *keys, const double *weights, int64_t count,
+                     buffer *notes) {
     (void)zone;
     double *counts = counts_in(notes);
     for (int64_t i = 0; counts && i < count; i++)
@@ -112,7 +102,7 @@ static k2r_status choose_bins(task *t, view *v, view *weights, histogram *h) {
 
 k2r_status view_histogram(task *t, view *v, view *weights, histogram *out) {
     TRY(choose_bins(t, v, weights, out));
-    binning b = {{ALL_KEYS, NULL, bin_cells, bin_weighted, settle_bins, add_counts}, out};
+    binning b = {{ALL_KEYS, bin_keys, NULL, settle_bins, add_counts}, out};
     for (region r = region_of_plane(v, weights, (plane){0}); out->bin_count && r.plane.band < v->raster.bands;
          r.plane.band++) {
         find_first_keys(&b, band_kind(&v->raster, r.plane.band));

@@ -8,12 +8,11 @@
  * Those are collected in an order that does not depend on the threads. */
 typedef struct pass {
     key_range zones; /* that it wants */
-    /* Cells of weight 1 go to one of these two. */
-    void (*take_summary)(const struct pass *self, int64_t zone, const summary *s, buffer *notes);
-    void (*take_cells)(const struct pass *self, int64_t zone, cells run, int64_t count, buffer *notes);
-    /* Valid cells with positive weights. */
-    void (*take_weighted)(const struct pass *self, int64_t zone, const int64_t *keys, const double *weights,
-                          int64_t count, buffer *notes);
+    /* The keys of valid cells, each with the positive weight of one or more of them. */
+    void (*take_keys)(const struct pass *self, int64_t zone, const int64_t *keys, const double *weights, int64_t count,
+                      buffer *notes);
+    /* Optional: takes cells that all weigh the same. take_keys then gets only the rest, cell by cell. */
+    void (*take_summary)(const struct pass *self, int64_t zone, const summary *s, double weight, buffer *notes);
     /* Optional: whether it has dealt with some cells from their bounds alone. `count` is how many there are, or 0 if
      * they have weights. */
     bool (*settle)(const struct pass *self, int64_t zone, bounds b, int64_t count, buffer *notes);
@@ -27,7 +26,7 @@ static inline int64_t distinct_key(k2r_type type, int64_t key) {
     return type_is_float(type) && key == -1 ? 0 : key;
 }
 
-enum { BATCH_CELLS = 8192, WEIGHTED_BATCH_CELLS = 2048 };
+enum { BATCH_CELLS = 8192, BATCH_KEYS = 2048 };
 
 typedef struct {
     const pass *pass;
@@ -35,11 +34,11 @@ typedef struct {
     k2r_type type;
     int64_t zone;
     summary summary;
-    int64_t count, weighted_count;
+    int64_t count, key_count;
     uint64_t values[BATCH_CELLS];
     uint8_t valid[BATCH_CELLS];
-    int64_t keys[WEIGHTED_BATCH_CELLS];
-    double weights[WEIGHTED_BATCH_CELLS];
+    int64_t keys[BATCH_KEYS];
+    double weights[BATCH_KEYS];
 } intake;
 
 /* The caller frees it. NULL without memory. */

@@ -1,5 +1,6 @@
 core_sources += files(
   'batch.c',
+  'estimate.c',
   'frequencies.c',
   'groups.c',
   'histogram.c',

@@ -1,6 +1,7 @@
 #include "query/region.h"
 
 #include "base/key_index.h"
+#include "query/weights.h"
 #include "view/walk.h"
 
 enum { TILES_IN_HAND = 16, SUMMARIES_IN_HAND = 64 };
@@ -11,12 +12,31 @@ typedef struct {
     pass *pass;
 } scan;
 
-k2r_status region_read_weights(task *t, const region *r, area a, double **out) {
+k2r_status region_read_weights(task *t, const region *r, area a, area_weights *out) {
     if (!r->weights)
         return K2R_OK;
-    if (!(*out = malloc(a.w * a.h * sizeof **out)))
-        return FAIL_MEMORY(t);
-    return view_read(t, r->weights, view_plane_for(r->weights, r->plane), a, (cells){K2R_FLOAT64, *out, NULL, a.w});
+    out->area = a;
+    bool by_rows = weights_are_even_along_rows(r->weights);
+    a.w = by_rows ? 1 : a.w;
+    double *weights = *(by_rows ? &out->of_rows : &out->of_cells) = malloc(a.w * a.h * sizeof *weights);
+    return weights ? view_read(t, r->weights, view_plane_for(r->weights, r->plane), a,
+                               (cells){K2R_FLOAT64, weights, NULL, a.w})
+                   : FAIL_MEMORY(t);
+}
+
+void area_weights_free(area_weights *w) {
+    free(take(&w->of_cells));
+    free(take(&w->of_rows));
+}
+
+/* Cells `first` to `end` of an area, counted in row order. */
+static void feed(intake *in, const area_weights *w, cells c, int64_t first, int64_t end) {
+    if (!w->of_rows) {
+        intake_run(in, cells_at(c, first, 0), end - first, 1, w->of_cells ? w->of_cells + first : NULL);
+        return;
+    }
+    for (int64_t row = first / c.stride; first < end; first = ++row * c.stride)
+        intake_run(in, cells_at(c, first, 0), MIN(end, (row + 1) * c.stride) - first, w->of_rows[row], NULL);
 }
 
 /* Whether the pass can deal with an area of one zone without its cells. */
@@ -43,10 +63,10 @@ static bool settle_area(task *t, const scan *s, area a, intake *in) {
 
 static k2r_status read_area(task *t, const scan *s, area a, intake *in) {
     SCOPED_CELLS cells c = {0};
-    SCOPED_MEMORY double *weights = NULL;
+    SCOPED_WEIGHTS area_weights weights = {0};
     TRY(view_load(t, s->walker.view, s->walker.plane, a, &c));
     TRY(region_read_weights(t, &s->region, a, &weights));
-    intake_run(in, c, a.w * a.h, 1, weights);
+    feed(in, &weights, c, 0, a.w * a.h);
     return K2R_OK;
 }
 
@@ -90,12 +110,26 @@ typedef struct {
     int32_t end, next; /* a run is known by its first cell */
 } run_link;
 
+/* How many cells from `bytes` on equal the first, of at most `most`. It compares a word at a time. */
+static int32_t equal_cells(const uint8_t *bytes, int size, int32_t most) {
+    int at = 0, end = (most - 1) * size;
+    for (uint64_t change; at + 8 <= end; at += 8)
+        if ((change = load64(bytes + at) ^ load64(bytes + at + size)))
+            return ((at + __builtin_ctzll(change) / 8) >> __builtin_ctz(size)) + 1;
+    while (at < end && bytes[at] == bytes[at + size])
+        at++;
+    return at / size + 1;
+}
+
+static int32_t end_of_run(cells c, int32_t first, int32_t count) {
+    c = cells_at(c, first, 0);
+    return first + equal_cells(c.valid, 1, equal_cells(c.values, type_size(c.type), count - first));
+}
+
 static k2r_status link_runs(task *t, cells zones, int32_t count, key_range wanted, run_link *links, key_index *chains) {
     for (int32_t first = 0, end; first < count; first = end) {
-        int64_t key = key_load(zones.type, zones.values, first), zone = distinct_key(zones.type, key);
-        for (end = first + 1;
-             end < count && key_load(zones.type, zones.values, end) == key && zones.valid[end] == zones.valid[first];)
-            end++;
+        int64_t zone = distinct_key(zones.type, key_load(zones.type, zones.values, first));
+        end = end_of_run(zones, first, count);
         if (!zones.valid[first] || zone < wanted.lo || zone > wanted.hi)
             continue;
         size_t known = chains->count;
@@ -113,7 +147,7 @@ static k2r_status scan_many_zones(task *t, const scan *s, area a, intake *in) {
     SCOPED_CELLS cells zones = {0};
     SCOPED_CELLS cells values = {0};
     SCOPED(key_index_free) key_index chains = {0};
-    SCOPED_MEMORY double *weights = NULL;
+    SCOPED_WEIGHTS area_weights weights = {0};
     SCOPED_MEMORY run_link *links = malloc(a.w * a.h * sizeof *links);
     if (!links)
         return FAIL_MEMORY(t);
@@ -127,7 +161,7 @@ static k2r_status scan_many_zones(task *t, const scan *s, area a, intake *in) {
         const chain *c = (const chain *)chains.records.data + i;
         in->zone = c->zone;
         for (int32_t at = c->first; at >= 0; at = links[at].next)
-            intake_run(in, cells_at(values, at, 0), links[at].end - at, 1, weights ? weights + at : NULL);
+            feed(in, &weights, values, at, links[at].end);
         intake_flush(in);
     }
     return K2R_OK;

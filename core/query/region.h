@@ -16,7 +16,8 @@ typedef struct region {
 
     /* For a region that is only some of the area's cells. */
     k2r_status (*scan_tile)(task *t, const struct region *self, area part, intake *in);
-    const void *outline; /* for that function */
+    void (*hide_outside)(const struct region *self, area a, uint8_t *valid); /* at any level */
+    const void *outline;                                                     /* for those functions */
     int64_t cell_count;
     bool has_fractions; /* of cells */
 } region;
@@ -37,5 +38,19 @@ static inline value_kind region_kind(const region *r) {
 
 k2r_status region_scan(task *t, const region *r, pass *p);
 
-/* The weights of an area, which the caller frees; NULL if the region has none. */
-k2r_status region_read_weights(task *t, const region *r, area a, double **out);
+/* The weights of an area. Starts zeroed, which is a weight of 1 for every cell. */
+typedef struct {
+    area area;
+    double *of_cells, *of_rows; /* at most one of them */
+} area_weights;
+
+k2r_status region_read_weights(task *t, const region *r, area a, area_weights *out);
+void area_weights_free(area_weights *w);
+#define SCOPED_WEIGHTS SCOPED(area_weights_free)
+
+/* Feeds cells that lie in one row of the area, from (x, y) on, with a further weight of their own. */
+static inline void intake_row(intake *in, const area_weights *w, int64_t x, int64_t y, cells run, int64_t count,
+                              double weight) {
+    intake_run(in, run, count, w->of_rows ? weight * w->of_rows[y - w->area.y] : weight,
+               w->of_cells ? w->of_cells + (y - w->area.y) * w->area.w + (x - w->area.x) : NULL);
+}

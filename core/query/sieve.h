@@ -10,9 +10,6 @@ typedef struct {
     int64_t zone;
     census *censuses; /* in order of key, and apart */
     int count;
-    /* Optional, beside a single census with the same bins. A leaf that it cannot settle is then not decoded: its cells
-     * count here twice, as if all were its least and as if all were its greatest. */
-    census *least, *greatest;
 } sieve;
 
 /* The sieves are in order of zone. Afterwards every census is sorted. With `refuses_full`, one that would have to give

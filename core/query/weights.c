@@ -32,6 +32,11 @@ static k2r_status read_product(task *t, view *v, plane p, area a, cells out) {
     return K2R_OK;
 }
 
+bool weights_are_even_along_rows(const view *weights) {
+    return weights->class->read == read_product && !((const product *)weights)->factor_count &&
+           ((const product *)weights)->ground.is_even_along_rows;
+}
+
 static void explain_product(const view *v, buffer *out) {
     put_text(out, ((const product *)v)->ground.raster ? "weights, with cell areas" : "weights");
 }

@@ -16,6 +16,9 @@ static inline bool weighting_is_none(weighting w) {
 /* The product of `by`, which may be NULL, and more weights for the cells of `v`. Refuses a negative weight. */
 k2r_status weights_multiply(task *t, view *v, view *by, view *more, view **out);
 
+/* Of a weighted view's weights: whether the cells of a row all weigh the same, as areas do on most grids. */
+bool weights_are_even_along_rows(const view *weights);
+
 /* A view with its weights and zones, cut to the cells that all of them cover. Starts zeroed. */
 typedef struct {
     view *values, *weights, *zones; /* the last two may be NULL; weights are Float64 */

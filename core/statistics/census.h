@@ -39,9 +39,10 @@ static inline uint64_t keys_span(key_range keys) {
 static inline uint64_t census_bin(const census *c, int64_t key) {
     return ((uint64_t)key - (uint64_t)c->keys.lo) >> c->shift;
 }
-static inline key_range census_keys_of(const census *c, census_entry e) {
-    return (key_range){e.key,
-                       (int64_t)((uint64_t)e.key + MIN(low_bits(c->shift), keys_span((key_range){e.key, c->keys.hi})))};
+/* All the keys of the bin that holds one. */
+static inline key_range census_bin_keys(const census *c, int64_t key) {
+    uint64_t first = census_bin(c, key) << c->shift, last = MIN(first | low_bits(c->shift), keys_span(c->keys));
+    return (key_range){(int64_t)((uint64_t)c->keys.lo + first), (int64_t)((uint64_t)c->keys.lo + last)};
 }
 
 /* Of a sorted census. */

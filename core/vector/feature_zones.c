@@ -5,8 +5,7 @@
 typedef struct {
     cover_visitor visitor;
     intake *intake;
-    area tile;
-    const double *weights; /* of the tile's cells, or NULL */
+    const area_weights *weights;
 } feeder;
 
 static void feed_summary(cover_visitor *self, const summary *s) {
@@ -15,30 +14,45 @@ static void feed_summary(cover_visitor *self, const summary *s) {
 
 static bool feed_bounds(cover_visitor *self, bounds b, int64_t count) {
     const feeder *f = (feeder *)self;
-    return intake_settle(f->intake, b, f->weights ? 0 : count);
+    return intake_settle(f->intake, b, f->weights->area.w ? 0 : count);
 }
 
 static void feed_run(cover_visitor *self, span where, cells run) {
     const feeder *f = (feeder *)self;
-    intake_run(f->intake, run, where.end - where.first, where.weight,
-               f->weights ? f->weights + (where.row - f->tile.y) * f->tile.w + (where.first - f->tile.x) : NULL);
+    intake_row(f->intake, f->weights, where.first, where.row, run, where.end - where.first, where.weight);
 }
 
 static k2r_status scan_covered_tile(task *t, const region *r, area part, intake *in) {
-    SCOPED_MEMORY double *weights = NULL;
+    SCOPED_WEIGHTS area_weights weights = {0};
     if (r->weights && !coverage_count(r->outline, part))
         return K2R_OK;
     TRY(region_read_weights(t, r, part, &weights));
-    feeder f = {{in->pass->take_summary && !weights ? feed_summary : NULL,
+    feeder f = {{in->pass->take_summary && !r->weights ? feed_summary : NULL,
                  in->pass->settle && !r->values->is_computed ? feed_bounds : NULL, feed_run},
                 in,
-                part,
-                weights};
+                &weights};
     return coverage_walk(t, r->outline, part, r->values, r->plane, &f.visitor);
 }
 
+static void hide_uncovered(const region *r, area a, uint8_t *valid) {
+    const coverage *c = r->outline;
+    for (int64_t j = 0; j < a.h; j++) {
+        int64_t row = a.y + (j << a.level);
+        const span *s = coverage_seek(c, row, a.x), *end = c->spans + c->count;
+        for (int64_t i = 0, column = a.x; i < a.w; i++, column += INT64_C(1) << a.level) {
+            while (s < end && s->row == row && s->end <= column)
+                s++;
+            valid[j * a.w + i] &= s < end && s->row == row && s->first <= column;
+        }
+    }
+}
+
 region region_of_coverage(view *values, view *weights, const geometry *g, const coverage *c) {
-    region r = {values, weights, .area = c->count ? c->extent : (area){0}, .scan_tile = scan_covered_tile,
+    region r = {values,
+                weights,
+                .area = c->count ? c->extent : (area){0},
+                .scan_tile = scan_covered_tile,
+                .hide_outside = hide_uncovered,
                 .outline = c};
     for (size_t i = 0; i < c->count; i++)
         r.cell_count += c->spans[i].end - c->spans[i].first;
