@@ -6,9 +6,9 @@
 
 /* Starts zeroed. */
 typedef struct {
-    census keys;        /* sorted */
-    long double weight; /* 0 if no sample was cheap beside the region itself */
-    double error;       /* of a share, which is seldom exceeded */
+    census least, greatest; /* sorted: what each sampled cell is at least, and at most */
+    long double weight;     /* of either; 0 if no sample was cheap beside the region itself */
+    double error;           /* of a share, which is seldom exceeded */
 } estimate;
 
 /* The region has no zones, and at most that many cells, with those keys. */

@@ -79,9 +79,9 @@ static k2r_status plan_first_pass(task *t, const ranking *all, size_t i) {
         TRY(region_estimate(t, b->region, g->cells, keys, &e));
     for (int k = 0; k < all->count; k++) {
         double least = all->shares[k] - e.error, most = all->shares[k] + e.error;
-        likely[k] =
-            (key_range){e.weight && least > 0 ? narrowed(&e.keys, &e.keys + 1, least * e.weight).keys.lo : keys.lo,
-                        e.weight && most < 1 ? narrowed(&e.keys, &e.keys + 1, most * e.weight).keys.hi : keys.hi};
+        likely[k] = (key_range){
+            e.weight && least > 0 ? narrowed(&e.least, &e.least + 1, least * e.weight).keys.lo : keys.lo,
+            e.weight && most < 1 ? narrowed(&e.greatest, &e.greatest + 1, most * e.weight).keys.hi : keys.hi};
     }
     int count = join_ranges(likely, all->count);
     bool made = likely->lo == keys.lo || add_gap(s, (key_range){keys.lo, likely->lo - 1});

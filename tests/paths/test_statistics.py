@@ -198,10 +198,18 @@ def test_bounds_spare_most_leaves(work):
         assert (mount / "r/blocks/median").read_text() == "7.5\n"
         assert mount.counter("leaves_decoded") == 0
         assert (mount / "r/a/median").read_text() == "1023\n"
-        assert 0 < mount.counter("leaves_decoded") < 4096 / 10
+        assert 0 < mount.counter("leaves_decoded") < 4096 / 6
         assert mount.errno("r/a/weight/(a-1)") == errno.EINVAL
         assert mount.errno("r/a/first") == errno.EINVAL
         assert mount.errno("r/a/p101") == errno.ENOENT
+
+
+def test_a_misleading_sample_changes_nothing(work):
+    values = terrain(1100, 1000).astype("f4")
+    values[::4, ::4] += 5000
+    work.store("a", values)
+    assert_row(work.table("r/a/p10,median.csv")[0], values.astype("f8"), names="p10,median")
+    assert_row(work.table("r/(-a)/p10,median.csv")[0], -values.astype("f8"), names="p10,median")
 
 
 def test_classes_and_change_matrix(work):
