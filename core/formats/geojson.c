@@ -82,7 +82,7 @@ static k2r_status add_part(task *t, const geojson_writer *w, geometry_part *part
         unwrap_longitudes(xy, part->point_count, part->role == PART_HOLE ? xy[-2] : xy[0]);
     if (part->role < PART_SHELL)
         return K2R_OK;
-    double last_x = xy[2 * (part->point_count - 1)], pole = copysign(90, xy[1]);
+    double last_x = xy[2 * ((size_t)part->point_count - 1)], pole = copysign(90, xy[1]);
     if (w->is_projected && fabs(last_x - xy[0]) > 180) {
         put_bytes(points, (double[]){last_x, pole, xy[0], pole, xy[0], xy[1]}, sizeof(double[6]));
         TRY(buffer_status(t, points));

@@ -87,7 +87,8 @@ static k2r_status write_tree(task *t, const pyramid *p, int height, uint32_t ran
         buffer_truncate(&children, 0);
         for (size_t i = 0; i < 4 * parents.size / sizeof(square); i++) {
             square parent = ((const square *)parents.data)[i / 4];
-            write_square(p, rank, level, (square){2 * parent.x + i % 2, 2 * parent.y + i / 2 % 2}, out, &children);
+            write_square(p, rank, level, (square){2 * parent.x + (uint32_t)i % 2, 2 * parent.y + (uint32_t)i / 2 % 2},
+                         out, &children);
         }
     }
     return K2R_OK;
