@@ -6,9 +6,15 @@ enum { FIRST_BUCKETS = 256, ALLOCATOR_OVERHEAD = 32 };
 
 static cache_item *first_buckets[FIRST_BUCKETS];
 
+typedef struct {
+    cache_item *newest, *oldest;
+    uint64_t bytes;
+} item_list;
+
 static struct {
     pthread_mutex_t lock;
-    cache_item *newest, *oldest, **buckets;
+    item_list plain, dear;
+    cache_item **buckets;
     size_t item_count, bucket_count; /* the second is a power of two */
     cache_counters counters;
 } cache = {PTHREAD_ADAPTIVE_MUTEX_INITIALIZER_NP, .buckets = first_buckets, .bucket_count = FIRST_BUCKETS,
@@ -35,16 +41,24 @@ static cache_item **slot_of(cache_key key) {
     return slot;
 }
 
+static item_list *list_of(const cache_item *item) {
+    return item->is_dear ? &cache.dear : &cache.plain;
+}
+
 static void unlist(cache_item *item) {
-    *(item->newer ? &item->newer->older : &cache.newest) = item->older;
-    *(item->older ? &item->older->newer : &cache.oldest) = item->newer;
+    item_list *list = list_of(item);
+    *(item->newer ? &item->newer->older : &list->newest) = item->older;
+    *(item->older ? &item->older->newer : &list->oldest) = item->newer;
+    list->bytes -= item->bytes + ALLOCATOR_OVERHEAD;
 }
 
 static void list_first(cache_item *item) {
+    item_list *list = list_of(item);
     item->newer = NULL;
-    item->older = cache.newest;
-    *(cache.newest ? &cache.newest->newer : &cache.oldest) = item;
-    cache.newest = item;
+    item->older = list->newest;
+    *(list->newest ? &list->newest->newer : &list->oldest) = item;
+    list->newest = item;
+    list->bytes += item->bytes + ALLOCATOR_OVERHEAD;
 }
 
 static void chain(cache_item *item) {
@@ -61,24 +75,40 @@ static void spread_out(void) {
         free(cache.buckets);
     cache.buckets = more;
     cache.bucket_count *= 2;
-    for (cache_item *item = cache.newest; item; item = item->older)
+    for (cache_item *item = cache.plain.newest; item; item = item->older)
+        chain(item);
+    for (cache_item *item = cache.dear.newest; item; item = item->older)
         chain(item);
 }
 
+static void evict(cache_item *item) {
+    unlist(item);
+    *slot_of(item->key) = item->chain;
+    cache.item_count--;
+    cache_release(item);
+}
+
 static void trim(void) {
-    while (cache.counters.bytes > cache.counters.limit) {
-        cache_item *victim = cache.oldest;
-        unlist(victim);
-        if (victim->was_used) {
-            victim->was_used = false;
-            list_first(victim);
+    while (cache.plain.bytes + cache.dear.bytes > cache.counters.limit) {
+        cache_item *victim = cache.dear.bytes > cache.counters.limit / 2 ? cache.dear.oldest : cache.plain.oldest;
+        if (!victim->was_used) {
+            evict(victim);
             continue;
         }
-        *slot_of(victim->key) = victim->chain;
-        cache.counters.bytes -= victim->bytes + ALLOCATOR_OVERHEAD;
-        cache.item_count--;
-        cache_release(victim);
+        victim->was_used = false;
+        unlist(victim);
+        list_first(victim);
     }
+}
+
+void cache_forget(uint64_t owner, int count) {
+    pthread_mutex_lock(&cache.lock);
+    for (cache_item *item = cache.dear.newest, *older; item; item = older) {
+        older = item->older;
+        if (item->key.owner - owner < (uint64_t)count)
+            evict(item);
+    }
+    pthread_mutex_unlock(&cache.lock);
 }
 
 void cache_set_limit(size_t bytes) {
@@ -91,6 +121,7 @@ void cache_set_limit(size_t bytes) {
 cache_counters cache_read_counters(void) {
     pthread_mutex_lock(&cache.lock);
     cache_counters counters = cache.counters;
+    counters.bytes = cache.plain.bytes + cache.dear.bytes;
     pthread_mutex_unlock(&cache.lock);
     return counters;
 }
@@ -118,7 +149,6 @@ cache_item *cache_insert(cache_item *item) {
             spread_out();
         chain(item);
         list_first(item);
-        cache.counters.bytes += item->bytes + ALLOCATOR_OVERHEAD;
         trim();
     }
     pthread_mutex_unlock(&cache.lock);

@@ -1,5 +1,6 @@
 /* The process's one cache: counted references, bounded in bytes. The oldest item goes first, but one that has been used
- * gets a second chance. */
+ * gets a second chance. Items that were dear to make keep up to half of it against the rest: making one may pass a
+ * whole series through the cache, which would push out those made just before. */
 #pragma once
 
 #include <stdatomic.h>
@@ -15,6 +16,7 @@ typedef struct cache_item {
     cache_key key;
     size_t bytes;
     atomic_int references;
+    bool is_dear;
     bool was_used;                        /* since it last came up for eviction */
     void (*destroy)(struct cache_item *); /* NULL means free() */
     struct cache_item *chain, *newer, *older;
@@ -41,3 +43,5 @@ cache_item *cache_find(cache_key key);
 /* Trades the caller's reference for one to the item that is now cached under its key. */
 cache_item *cache_insert(cache_item *item);
 void cache_release(cache_item *item);
+/* Drops the dear items of `count` consecutive owners. */
+void cache_forget(uint64_t owner, int count);

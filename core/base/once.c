@@ -1,11 +1,13 @@
 #include "base/once.h"
 
-k2r_status make_once(task *t, cache_key key, size_t size, bytes_maker make, const void *context, kept_bytes **out) {
+k2r_status make_once(task *t, cache_key key, size_t size, bool is_dear, bytes_maker make, const void *context,
+                     kept_bytes **out) {
     kept_bytes *kept = (kept_bytes *)task_find(t, key);
     if (!kept) {
         if (!(kept = malloc(sizeof *kept + size)))
             return FAIL_MEMORY(t);
-        *kept = (kept_bytes){{.key = key, .bytes = sizeof *kept + size, .references = 1}, PTHREAD_MUTEX_INITIALIZER};
+        *kept = (kept_bytes){{.key = key, .bytes = sizeof *kept + size, .references = 1, .is_dear = is_dear},
+                             PTHREAD_MUTEX_INITIALIZER};
         kept = (kept_bytes *)task_keep(t, &kept->item);
     }
     kept->item.references++;

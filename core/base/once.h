@@ -16,7 +16,8 @@ typedef k2r_status (*bytes_maker)(task *t, const void *context, uint8_t *out);
 
 /* A key always goes with the same size. The caller releases `*out`, even on failure; the next caller then tries again.
  */
-k2r_status make_once(task *t, cache_key key, size_t size, bytes_maker make, const void *context, kept_bytes **out);
+k2r_status make_once(task *t, cache_key key, size_t size, bool is_dear, bytes_maker make, const void *context,
+                     kept_bytes **out);
 
 static inline void kept_bytes_release(kept_bytes **kept) {
     cache_release(take(kept));

@@ -232,7 +232,7 @@ k2r_status content_read_piece(task *t, content *c, content_piece p, uint64_t off
     if (size == p.size && (uintptr_t)out % 8 == 0)
         return p.make(t, c, p.context, out);
     SCOPED_KEPT kept_bytes *kept = NULL;
-    TRY(make_once(t, (cache_key){c->cache_owner, hash_mix(p.start, p.size)}, p.size, make_piece,
+    TRY(make_once(t, (cache_key){c->cache_owner, hash_mix(p.start, p.size)}, p.size, false, make_piece,
                   &(piece_of_content){c, p}, &kept));
     memcpy(out, kept->bytes + (offset - p.start), size);
     return K2R_OK;

@@ -62,7 +62,10 @@ ALWAYS_INLINE lane_fold merged(fold_kind kind, lane_fold a, lane_fold b) {
     return (lane_fold){a.value + gap * share, count, a.spreads + b.spreads + (gap * share) * (gap * a.count)};
 }
 
-enum { SLIDE_LANES = 16 };
+enum { SLIDE_LANES = 32 };
+
+/* A loop that is to become vector operations, and not to be unrolled first. */
+#define FOR_EACH_LANE(lanes) _Pragma("GCC ivdep") _Pragma("GCC unroll 1") for (int x = 0; x < (lanes); x++)
 
 /* Van Herk's method. The rows are cut into blocks as long as a window, which is then the end of one block and the start
  * of the next: three merges for each row, whatever the length, and nothing is ever subtracted. */
@@ -71,22 +74,22 @@ ALWAYS_INLINE void slide_lanes(fold_kind kind, int lanes, column_folds f, int64_
     double values[SLIDE_LANES], counts[SLIDE_LANES], spreads[SLIDE_LANES];
     const column_folds running = {values, counts, spreads};
     for (int64_t start = floor_div(w.origin, w.length) * w.length - w.origin; start < w.count; start += w.length) {
-        for (int x = 0; x < lanes; x++)
+        FOR_EACH_LANE (lanes)
             set_fold(kind, running, x, nothing);
         for (int64_t y = start + w.length - 1; y >= MAX(start, 0); y--)
-            _Pragma("GCC ivdep") for (int x = 0; x < lanes; x++) {
+            FOR_EACH_LANE (lanes) {
                 int64_t at = y * w.stride + column + x;
                 set_fold(kind, running, x, merged(kind, fold_at(kind, f, at), fold_at(kind, running, x)));
                 set_fold(kind, f, at, fold_at(kind, running, x));
             }
-        for (int x = 0; x < lanes; x++)
+        FOR_EACH_LANE (lanes)
             set_fold(kind, running, x, nothing);
         for (int64_t y = start + 1; y < MIN(start + w.length, w.count); y++) {
             int64_t at = y * w.stride + column, entering = at + (w.length - 1) * w.stride;
-            _Pragma("GCC ivdep") for (int x = 0; x < lanes; x++)
+            FOR_EACH_LANE (lanes)
                 set_fold(kind, running, x, merged(kind, fold_at(kind, running, x), fold_at(kind, f, entering + x)));
             if (y >= 0)
-                _Pragma("GCC ivdep") for (int x = 0; x < lanes; x++)
+                FOR_EACH_LANE (lanes)
                     set_fold(kind, f, at + x, merged(kind, fold_at(kind, f, at + x), fold_at(kind, running, x)));
         }
     }
@@ -96,6 +99,8 @@ ALWAYS_INLINE void slide_as(fold_kind kind, column_folds f, sliding_windows w) {
     int64_t column = 0;
     for (; column + SLIDE_LANES <= w.width; column += SLIDE_LANES)
         slide_lanes(kind, SLIDE_LANES, f, column, w);
+    for (; column + SORT_LANES <= w.width; column += SORT_LANES)
+        slide_lanes(kind, SORT_LANES, f, column, w);
     for (; column < w.width; column++)
         slide_lanes(kind, 1, f, column, w);
 }
@@ -111,7 +116,7 @@ static void slide(fold_kind kind, column_folds f, sliding_windows w) {
 
 ALWAYS_INLINE void order_pairs(double *restrict lower, double *restrict upper, int64_t count) {
     for (int64_t i = 0; i < count; i += SORT_LANES)
-        _Pragma("GCC unroll 1") for (int x = 0; x < SORT_LANES; x++) {
+        FOR_EACH_LANE (SORT_LANES) {
             double a = lower[i + x], b = upper[i + x];
             lower[i + x] = a < b ? a : b;
             upper[i + x] = b < a ? a : b;

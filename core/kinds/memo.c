@@ -3,10 +3,11 @@
 #include "base/once.h"
 
 enum { FEW_CELLS = 16, MOST_BYTES_TOGETHER = 64 << 20 };
+enum { KEPT_CELLS, KEPT_BOUNDS, KEPT_BY_VIEW, KINDS_KEPT };
 
 /* What is computed and kept as one. */
 typedef struct {
-    const memo *memo;
+    memo *memo;
     view *view;
     plane first;
     int64_t count;
@@ -19,15 +20,26 @@ typedef struct {
 } kept_bounds;
 
 void memo_begin(memo *m, steps_reader compute, int64_t grain, int64_t most_steps) {
-    *m = (memo){compute, grain, most_steps, cache_new_owner(2), .last_step = INT32_MIN};
+    *m = (memo){compute, grain, most_steps, cache_new_owner(KINDS_KEPT), .last_step = INT32_MIN};
 }
 
-cache_key area_cache_key(uint64_t owner, plane first, int64_t count, area a) {
+void memo_end(memo *m) {
+    if (m->has_kept)
+        cache_forget(m->cache_owner, KINDS_KEPT);
+}
+
+static cache_key key_for(memo *m, int kind, plane first, int64_t count, area a) {
+    if (!m->has_kept)
+        m->has_kept = true;
     const int64_t parts[] = {first.step, first.band, count, a.x, a.y, a.w, a.h, a.level};
     uint64_t hash = 0;
     for (size_t i = 0; i < COUNT_OF(parts); i++)
         hash = hash_mix(hash, parts[i]);
-    return (cache_key){owner, hash};
+    return (cache_key){m->cache_owner + kind, hash};
+}
+
+cache_key memo_key(memo *m, plane first, int64_t count, area a) {
+    return key_for(m, KEPT_BY_VIEW, first, count, a);
 }
 
 static cells block_cells(const block *b, uint8_t *bytes) {
@@ -43,8 +55,8 @@ static k2r_status compute_block(task *t, const void *context, uint8_t *out) {
 static k2r_status read_from_block(task *t, const block *b, int64_t step, area part, cells out) {
     area a = b->area;
     SCOPED_KEPT kept_bytes *kept = NULL;
-    TRY(make_once(t, area_cache_key(b->memo->cache_owner, b->first, b->count, a),
-                  b->count * a.w * a.h * (type_size(b->view->raster.type) + 1), compute_block, b, &kept));
+    TRY(make_once(t, key_for(b->memo, KEPT_CELLS, b->first, b->count, a),
+                  b->count * a.w * a.h * (type_size(b->view->raster.type) + 1), true, compute_block, b, &kept));
     cells of_step = cells_at(block_cells(b, kept->bytes), 0, (step - b->first.step) * a.h);
     cells_copy(out, cells_of_part(of_step, a, part), part.w, part.h, 0);
     return K2R_OK;
@@ -96,14 +108,14 @@ k2r_status memo_read_steps(task *t, memo *m, view *v, plane first, int64_t count
 }
 
 bounds memo_bounds(task *t, memo *m, view *v, plane first, int64_t count, area a) {
-    cache_key key = area_cache_key(m->cache_owner + 1, first, count, a);
+    cache_key key = key_for(m, KEPT_BOUNDS, first, count, a);
     const kept_bounds *found = (kept_bounds *)task_find(t, key);
     if (found)
         return found->bounds;
     bounds b = count == 1 ? view_bounds(t, v, first, a) : view_bounds_of_steps(t, v, first, count, a);
     kept_bounds *made = t->deferred ? NULL : malloc(sizeof *made); /* a passing shortage makes them loose */
     if (made) {
-        *made = (kept_bounds){{.key = key, .bytes = sizeof *made, .references = 1}, b};
+        *made = (kept_bounds){{.key = key, .bytes = sizeof *made, .references = 1, .is_dear = true}, b};
         task_keep(t, &made->item);
     }
     return b;
@@ -135,9 +147,17 @@ static void explain_memoised(const view *v, buffer *out) {
     put_text(out, "compute once");
 }
 
+static void destroy(view *v) {
+    memo_end(&((memoised *)v)->memo);
+}
+
 k2r_status view_memoised(task *t, view *source, view **out) {
-    static const view_class class = {read_memoised, memoised_bounds, explain_memoised,
-                                     .bounds_of_steps = memoised_bounds_of_steps, .has_overview = source_has_overview};
+    static const view_class class = {read_memoised,
+                                     memoised_bounds,
+                                     explain_memoised,
+                                     .bounds_of_steps = memoised_bounds_of_steps,
+                                     .has_overview = source_has_overview,
+                                     .destroy = destroy};
     memoised *made = view_new(&class, sizeof *made, &source, 1);
     if (!made)
         return FAIL_MEMORY(t);

@@ -144,7 +144,12 @@ static void explain_focal(const view *v, buffer *out) {
     put_format(out, "focal %s, radius %d", statistic_name(((const focal *)v)->what).text, ((const focal *)v)->radius);
 }
 
-static const view_class FOCAL = {read_focal, focal_bounds, explain_focal, .destroy = computed_view_destroy};
+static void destroy(view *v) {
+    memo_end(&((focal *)v)->memo);
+    computed_view_destroy(v);
+}
+
+static const view_class FOCAL = {read_focal, focal_bounds, explain_focal, .destroy = destroy};
 
 k2r_status view_focal(task *t, view *source, statistic what, int radius, view **out) {
     TRY(computed_view_new(t, &FOCAL, sizeof(focal), &source, 1, &source->raster, out));

@@ -72,7 +72,13 @@ k2r_status read_in_pieces(task *t, view *v, plane first, int64_t count, area a, 
     return K2R_OK;
 }
 
-int64_t cells_in_piece_of(int64_t steps) {
-    int64_t bytes_a_cell = steps * (int64_t)sizeof(double);
-    return CLAMP(PIECE_BYTES / bytes_a_cell, 1, MAX(LEAF_CELLS, CACHED_BYTES / bytes_a_cell));
+/* A piece suits the processor's cache, but is at least a leaf, as that is decoded whole. If the steps of one tile would
+ * crowd our own cache, each piece has to fetch them again, and then the fewer pieces the better. */
+int64_t cells_in_piece(const view *series, int64_t read, int64_t held) {
+    const raster *r = &series->raster;
+    int64_t bytes_a_cell = held * (int64_t)sizeof(double),
+            tile_bytes = MIN(r->width, TILE_SIDE) * MIN(r->height, TILE_SIDE) * MIN(type_size(r->type), 2);
+    bool tiles_stay = (uint64_t)(read * tile_bytes) <= cache_read_counters().limit / 2;
+    int64_t best = tiles_stay ? CLAMP(CACHED_BYTES / bytes_a_cell, LEAF_CELLS, LEAF_SIDE * TILE_SIDE) : TILE_CELLS;
+    return CLAMP(PIECE_BYTES / bytes_a_cell, 1, best);
 }

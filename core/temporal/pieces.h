@@ -16,6 +16,5 @@ typedef struct {
 /* As `view_read_steps`, on several threads if that pays. Pieces are whole leaves where those are not too large. */
 k2r_status read_in_pieces(task *t, view *v, plane first, int64_t count, area a, cells out, piecework work);
 
-/* The cells of a piece of which `steps` are held as doubles: to suit the processor's cache, but at least a leaf, as
- * that is decoded whole, unless that would pass PIECE_BYTES. */
-int64_t cells_in_piece_of(int64_t steps);
+/* The cells of a piece for which `read` steps of a series are read, and `held` doubles a cell are in hand. */
+int64_t cells_in_piece(const view *series, int64_t read, int64_t held);

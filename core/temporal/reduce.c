@@ -10,8 +10,7 @@
 #include "temporal/step_groups.h"
 
 enum {
-    FOLDED_CELLS = TILE_SIDE * LEAF_SIDE, /* in a piece */
-    STEPS_A_PIECE = 4096,                 /* of the source, if its groups are smaller */
+    STEPS_A_PIECE = 4096, /* of the source, if its groups are smaller */
     MOST_BOUNDED_PARTS = 1024
 };
 
@@ -159,7 +158,7 @@ static k2r_status reduce_piece(task *t, view *v, plane first, int64_t count, are
 static k2r_status read_reduced_steps(task *t, view *v, plane first, int64_t count, area a, cells out) {
     const reduction *r = (reduction *)v;
     bool holds_group = !statistic_folds(r->what) && !statistic_needs_time(r->what);
-    int64_t most_cells = MIN(FOLDED_CELLS, cells_in_piece_of(holds_group ? r->groups.largest : 1)),
+    int64_t most_cells = cells_in_piece(v->inputs[0], r->groups.largest, holds_group ? r->groups.largest : WIDEST_FOLD),
             most_steps = MIN(STEPS_A_PIECE / r->groups.largest, TILE_CELLS / MIN(most_cells, a.w * a.h));
     return read_in_pieces(t, v, first, count, a, out,
                           (piecework){reduce_piece, most_cells, MAX(1, most_steps), count * r->groups.largest});

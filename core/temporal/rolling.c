@@ -14,7 +14,6 @@ typedef struct {
     int64_t length; /* 0 for all the steps so far */
     time_axis axis;
     memo memo;
-    uint64_t totals_owner; /* in the cache, of a cumulative sum's totals */
 } rolling;
 
 static k2r_status slide_folds(task *t, const rolling *r, plane start, int64_t count, area part, double *results) {
@@ -62,7 +61,8 @@ static k2r_status compute_rolling(task *t, view *v, plane first, int64_t count, 
     int64_t together = MIN(count, MAX(2 * r->length, 256));
     int64_t held = 3 * (together + r->length - 1) + together; /* as folds, and as results */
     return read_in_pieces(t, v, first, count, a, out,
-                          (piecework){roll_piece, cells_in_piece_of(held), together, count + r->length - 1});
+                          (piecework){roll_piece, cells_in_piece(v->inputs[0], together + r->length - 1, held),
+                                      together, count + r->length - 1});
 }
 
 typedef struct {
@@ -71,9 +71,9 @@ typedef struct {
 } kept_totals;
 
 /* Gives the latest totals that the cache has from before a step, and returns the step after them. */
-static int64_t recall_totals(task *t, const rolling *r, plane p, area part, double *totals) {
+static int64_t recall_totals(task *t, rolling *r, plane p, area part, double *totals) {
     for (int64_t step = p.step; step > 0; step--) {
-        cache_key key = area_cache_key(r->totals_owner, (plane){0, p.band}, step, part);
+        cache_key key = memo_key(&r->memo, (plane){0, p.band}, step, part);
         const kept_totals *kept = (kept_totals *)task_find(t, key);
         if (kept) {
             memcpy(totals, kept->totals, part.w * part.h * sizeof *totals);
@@ -84,14 +84,15 @@ static int64_t recall_totals(task *t, const rolling *r, plane p, area part, doub
     return 0;
 }
 
-static k2r_status keep_totals(task *t, const rolling *r, plane end, area part, const double *totals) {
+static k2r_status keep_totals(task *t, rolling *r, plane end, area part, const double *totals) {
     size_t bytes = part.w * part.h * sizeof *totals;
     kept_totals *kept = malloc(sizeof *kept + bytes);
     if (!kept)
         return FAIL_MEMORY(t);
-    kept->item = (cache_item){.key = area_cache_key(r->totals_owner, (plane){0, end.band}, end.step, part),
+    kept->item = (cache_item){.key = memo_key(&r->memo, (plane){0, end.band}, end.step, part),
                               .bytes = sizeof *kept + bytes,
-                              .references = 1};
+                              .references = 1,
+                              .is_dear = true};
     memcpy(kept->totals, totals, bytes);
     task_keep(t, &kept->item);
     return K2R_OK;
@@ -107,7 +108,7 @@ static void add_to_totals(double *totals, const double *values, int64_t size) {
 
 /* Always from the first step onward, so it rounds alike wherever it is taken up. */
 static k2r_status accumulate_piece(task *t, view *v, plane first, int64_t count, area part, double *results) {
-    const rolling *r = (rolling *)v;
+    rolling *r = (rolling *)v;
     int64_t size = part.w * part.h, end = first.step + count, batch = MIN(end, steps_in_batch(v, part));
     SCOPED_MEMORY double *totals = malloc((batch + 1) * size * sizeof *totals);
     if (!totals)
@@ -172,12 +173,17 @@ static void explain_rolling(const view *v, buffer *out) {
         put_text(out, "sum of the steps so far");
 }
 
+static void destroy(view *v) {
+    memo_end(&((rolling *)v)->memo);
+    computed_view_destroy(v);
+}
+
 static const view_class ROLLING = {read_rolling,
                                    rolling_bounds,
                                    explain_rolling,
                                    .read_steps = read_rolling_steps,
                                    .bounds_of_steps = rolling_bounds_of_steps,
-                                   .destroy = computed_view_destroy};
+                                   .destroy = destroy};
 
 static k2r_status rolling_new(task *t, view *series, statistic what, int64_t length, view **out) {
     TRY(computed_view_new(t, &ROLLING, sizeof(rolling), &series, 1, &series->raster, out));
@@ -185,7 +191,6 @@ static k2r_status rolling_new(task *t, view *series, statistic what, int64_t len
     r->what = what;
     r->length = length;
     r->axis = time_axis_of(&series->raster);
-    r->totals_owner = cache_new_owner(1);
     memo_begin(&r->memo, length ? compute_rolling : compute_cumulative, LEAF_SIDE, MAX(length, FEWEST_TOGETHER));
     if (statistic_keeps_units(what))
         computed_view_keep_units(*out);
