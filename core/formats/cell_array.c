@@ -18,7 +18,7 @@ static int64_t strip_rows(const view *v) {
     int64_t rows = LEAF_SIDE,
             most_cells = (int64_t)MIN(LARGE_STRIP_BYTES, cache_read_counters().limit / 8) / type_size(r->type);
     while (v->is_computed && rows < TILE_SIDE && 2 * rows * r->width <= most_cells &&
-           (rows * r->width < RUN_CELLS || rows < 8 * v->reach))
+           (rows * r->width < RUN_CELLS || (v->reach && rows < MAX(QUADRANT_SIDE, 8 * v->reach))))
         rows *= 2;
     while (rows > 1 && rows * r->width > MAX(STRIP_CELLS, v->is_computed ? most_cells : 0))
         rows /= 2;

@@ -17,5 +17,6 @@ core_sources += files(
   'slice.c',
   'sources.c',
   'stack.c',
+  'store_extremes.c',
   'store_view.c',
 )

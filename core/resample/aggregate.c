@@ -5,7 +5,7 @@
 #include "statistics/sample.h"
 #include "vector/feature_zones.h"
 
-enum { PART_CELLS = 4096, WORTH_THREADS = 1 << 20 };
+enum { PART_CELLS = 4096, WORTH_THREADS = 1 << 20, MOST_CELLS_KEPT = 1 << 20 };
 
 /* Part of the area being read. */
 typedef struct {
@@ -16,18 +16,24 @@ typedef struct {
     double *results; /* for each step, in row order */
 } aggregation;
 
-/* The spans under some new cells, one cell's after another's. Starts zeroed. */
+/* The spans under some new cells, one cell's after another's. */
 typedef struct {
+    cache_item item;
     buffer spans;
-    size_t *ends;
     area box;
     int64_t cells, most_cells; /* of the source: under all of them, and under any one */
+    size_t ends[];
 } covers;
 
-static void covers_free(covers *c) {
-    buffer_free(&c->spans);
-    free(take(&c->ends));
+static void covers_destroy(cache_item *item) {
+    buffer_free(&((covers *)item)->spans);
+    free(item);
 }
+
+static void covers_release(covers **c) {
+    cache_release(take(c));
+}
+#define SCOPED_COVERS SCOPED(covers_release)
 
 static void put_span(buffer *spans, int64_t row, int64_t first, int64_t end, double weight) {
     if (first < end)
@@ -52,11 +58,9 @@ static void put_rectangle(const resampled *r, int64_t column, int64_t row, buffe
         }
 }
 
-static k2r_status find_covers(task *t, const aggregation *g, area a, covers *out) {
+static k2r_status trace_covers(task *t, const aggregation *g, area a, covers *out) {
     SCOPED(outlines_close) outlines shapes = {0};
     SCOPED_COVERAGE coverage one = {0};
-    if (!(out->ends = malloc(a.w * a.h * sizeof *out->ends)))
-        return FAIL_MEMORY(t);
     if (!g->is_separable)
         TRY(outlines_open(t, &g->view->lattice, a, &shapes));
     for (int64_t i = 0; i < a.w * a.h; i++) {
@@ -77,6 +81,25 @@ static k2r_status find_covers(task *t, const aggregation *g, area a, covers *out
         out->cells += count;
         out->most_cells = MAX(out->most_cells, count);
     }
+    return K2R_OK;
+}
+
+/* Those of a small grid stay in the cache for its other bands and steps. */
+static k2r_status find_covers(task *t, const aggregation *g, area a, covers **out) {
+    const raster *grid = &g->view->view.raster;
+    bool keeps = raster_planes(grid) > 1 && grid->width * grid->height <= MOST_CELLS_KEPT && !a.level;
+    uint64_t first = a.y * grid->width + a.x, last = first + (a.h - 1) * grid->width + a.w - 1;
+    cache_key key = {g->view->cache_owner, first << 32 | last};
+    if (keeps && (*out = (covers *)cache_find(key)))
+        return K2R_OK;
+    size_t bytes = sizeof(covers) + a.w * a.h * sizeof(size_t);
+    SCOPED_COVERS covers *c = calloc(1, bytes);
+    if (!c)
+        return FAIL_MEMORY(t);
+    c->item = (cache_item){.key = key, .references = 1, .destroy = covers_destroy};
+    TRY(trace_covers(t, g, a, c));
+    c->item.bytes = bytes + c->spans.capacity;
+    *out = keeps ? (covers *)cache_insert(take(&c)) : take(&c);
     return K2R_OK;
 }
 
@@ -163,16 +186,16 @@ static k2r_status aggregate_part(task *t, const aggregation *g, area a) {
     if (!is_one &&
         (g->view->block >= TILE_SIDE || a.w * a.h > PART_CELLS || under.cells.w * under.cells.h > MOST_BOX_CELLS))
         return aggregate_halves(t, g, a);
-    SCOPED(covers_free) covers c = {0};
+    SCOPED_COVERS covers *c = NULL;
     TRY(find_covers(t, g, a, &c));
-    if (!c.cells)
+    if (!c->cells)
         return K2R_OK;
-    if (c.most_cells < TILE_CELLS && c.box.w * c.box.h <= MOST_BOX_CELLS &&
-        (is_one || c.box.w * c.box.h <= 4 * (c.cells + LEAF_CELLS * a.w * a.h)))
-        return aggregate_box(t, g, a, &c);
+    if (c->most_cells < TILE_CELLS && c->box.w * c->box.h <= MOST_BOX_CELLS &&
+        (is_one || c->box.w * c->box.h <= 4 * (c->cells + LEAF_CELLS * a.w * a.h)))
+        return aggregate_box(t, g, a, c);
     if (is_one)
-        return aggregate_large_cell(t, g, a, &c);
-    covers_free(&c);
+        return aggregate_large_cell(t, g, a, c);
+    covers_release(&c);
     return aggregate_halves(t, g, a);
 }
 

@@ -101,35 +101,33 @@ static k2r_status copy_picks(task *t, const block *b, area part, area box, picks
     return K2R_OK;
 }
 
-/* The index of the box's cell that is nearest to a place along one axis. */
-static int32_t index_along(double place, int64_t first, int64_t count, int level) {
-    int64_t index = ((int64_t)place - first + (INT64_C(1) << level >> 1)) >> level;
-    return (int32_t)CLAMP(index, 0, count - 1);
-}
-
 static k2r_status pick_nearest(task *t, const block *b, area part, area box) {
     SCOPED_MEMORY int32_t *indices = malloc(part.w * part.h * sizeof *indices);
     if (!indices)
         return FAIL_MEMORY(t);
+    int32_t left = (int32_t)box.x, top = (int32_t)box.y, stride = (int32_t)box.w;
     for (int64_t y = 0; y < part.h; y++) {
         place_list p = places_from(b, part.x, part.y + y);
         for (int64_t x = 0; x < part.w; x++)
-            indices[y * part.w + x] = isnan(p.columns[x])
-                                          ? -1
-                                          : index_along(p.rows[x], box.y, box.h, box.level) * (int32_t)box.w +
-                                                index_along(p.columns[x], box.x, box.w, box.level);
+            indices[y * part.w + x] =
+                isnan(p.columns[x]) ? -1 : ((int32_t)p.rows[x] - top) * stride + ((int32_t)p.columns[x] - left);
     }
     return copy_picks(t, b, part, box, (picks){indices, NULL, part.w});
 }
 
-/* Moves the places into an overview's box, each to the centre of its nearest cell. */
+static double centre_of_nearest(double place, int64_t first, int64_t count, int level) {
+    int64_t index = ((int64_t)place - first + (INT64_C(1) << level >> 1)) >> level;
+    return (double)(first + CLAMP(index, 0, count - 1)) + 0.5;
+}
+
+/* Moves each place to the nearest cell of an overview's box, as if the box's cells were adjacent. */
 static void move_into_overview(const block *b, area part, area box) {
     for (int64_t y = 0; y < part.h; y++) {
         place_list p = places_from(b, part.x, part.y + y);
         for (int64_t x = 0; x < part.w; x++)
             if (!isnan(p.columns[x])) {
-                p.columns[x] = (double)box.x + index_along(p.columns[x], box.x, box.w, box.level) + 0.5;
-                p.rows[x] = (double)box.y + index_along(p.rows[x], box.y, box.h, box.level) + 0.5;
+                p.columns[x] = centre_of_nearest(p.columns[x], box.x, box.w, box.level);
+                p.rows[x] = centre_of_nearest(p.rows[x], box.y, box.h, box.level);
             }
     }
 }
@@ -138,8 +136,6 @@ static k2r_status interpolate(task *t, const block *b, area part, area box) {
     const resampled *r = b->view;
     const raster *source = &r->view.inputs[0]->raster;
     int margin = method_margin(r->how.method);
-    if (box.level)
-        move_into_overview(b, part, box);
     area padded = area_grown((area){box.x, box.y, box.w, box.h, 0}, margin);
     area loaded = box.level ? box : area_within(padded, (area){padded.x, 0, padded.w, source->height, 0});
     int64_t batch = steps_in_batch(b->steps, padded);
@@ -212,6 +208,8 @@ static k2r_status sample_part(task *t, const block *b, area part) {
         box = overview_of_box(b, part, box);
     if (is_worth_reading(box, part)) {
         TRY(task_check(t));
+        if (box.level)
+            move_into_overview(b, part, box);
         return b->view->how.method == RESAMPLE_NEAREST ? pick_nearest(t, b, part, box) : interpolate(t, b, part, box);
     }
     area first, second;

@@ -69,9 +69,12 @@ int64_t lattice_ring(const lattice *l) {
     return fabs(l->period - columns) < 1e-2 && columns <= (double)l->source->width ? (int64_t)columns : 0;
 }
 
-/* Beyond the edge of a map, or on the far side of the globe, PROJ often gives the place of some other point. */
-static bool has_come_back(const lattice *l, const double start[2], const double end[2]) {
-    return fabs(end[1] - start[1]) <= l->astray && (l->target_period || fabs(end[0] - start[0]) <= l->astray);
+/* Beyond the edge of a map, or on the far side of the globe, PROJ often gives the place of some other point. Next to a
+ * pole that point is near, yet many longitudes away. */
+static bool has_come_back(const lattice *l, const double start[2], const double there[2], const double end[2]) {
+    bool is_polar = l->source_turn && fabs(there[1]) > l->source_turn * (89.5 / 360);
+    double astray = is_polar ? l->astray / 2000 : l->astray;
+    return fabs(end[1] - start[1]) <= astray && (l->target_period || fabs(end[0] - start[0]) <= astray);
 }
 
 /* Clears `*unmoved` if the change of CRS changes any number. */
@@ -86,7 +89,8 @@ static k2r_status place_points(task *t, const lattice *l, double (*xy)[2], size_
         TRY(transform_points_back(t, l->to_source, memcpy(end, there, n * sizeof *xy), n));
         for (size_t i = 0; i < n; i++) {
             *unmoved &= there[i][0] == start[i][0] && there[i][1] == start[i][1];
-            bool counts = has_come_back(l, start[i], end[i]) && start[i][0] >= l->west && start[i][0] <= l->east;
+            bool counts =
+                has_come_back(l, start[i], there[i], end[i]) && start[i][0] >= l->west && start[i][0] <= l->east;
             ground_to_source(l, counts ? there[i][0] : NAN, there[i][1], &there[i][0], &there[i][1]);
         }
     }
@@ -185,6 +189,10 @@ static squares patches_over(const lattice *l, area a, int shift) {
     return squares_shifted(a, INT64_C(1) << shift, l->target->phase_x % TILE_SIDE, l->target->phase_y % TILE_SIDE);
 }
 
+static uint64_t patch_number(const squares *at) {
+    return (uint64_t)at->shift << 56 | (uint64_t)at->row << 28 | (uint64_t)at->column;
+}
+
 static k2r_status find_patch(task *t, const lattice *l, const squares *at, patch *out) {
     typedef struct {
         cache_item item;
@@ -193,7 +201,7 @@ static k2r_status find_patch(task *t, const lattice *l, const squares *at, patch
     *out = (patch){.shift = at->shift, (at->column << at->shift) - at->dx, (at->row << at->shift) - at->dy};
     if (!l->to_source && grids_are_upright(l))
         return K2R_OK;
-    cache_key key = {l->cache_owner, (uint64_t)at->shift << 56 | (uint64_t)at->row << 28 | (uint64_t)at->column};
+    cache_key key = {l->cache_owner, patch_number(at)};
     kept_patch *kept = (kept_patch *)cache_find(key);
     if (kept) {
         *out = kept->patch;
@@ -337,6 +345,36 @@ static k2r_status fill_exactly(task *t, const request *r, area part) {
     return K2R_OK;
 }
 
+/* The places of all cells of a smallest patch, which every band and step will want again. */
+typedef struct {
+    cache_item item;
+    double xy[LEAF_SIDE][LEAF_SIDE][2];
+} placed_leaf;
+
+static k2r_status fill_from_leaf(task *t, const request *r, const squares *at, const patch *p) {
+    cache_key key = {r->lattice->cache_owner + 1 + (r->across != 0) + 2 * (r->down != 0), patch_number(at)};
+    const placed_leaf *kept = (placed_leaf *)task_find(t, key);
+    if (!kept) {
+        SCOPED_MEMORY placed_leaf *made = malloc(sizeof *made);
+        if (!made)
+            return FAIL_MEMORY(t);
+        made->item = (cache_item){.key = key, .bytes = sizeof *made, .references = 1};
+        for (int64_t y = 0; y < LEAF_SIDE; y++)
+            for (int64_t x = 0; x < LEAF_SIDE; x++)
+                made->xy[y][x][0] = (double)(p->x + x) + r->across, made->xy[y][x][1] = (double)(p->y + y) + r->down;
+        TRY(lattice_place(t, r->lattice, (double *)made->xy, LEAF_CELLS));
+        kept = (placed_leaf *)task_keep(t, take(&made));
+    }
+    for (int64_t y = 0; y < at->part.h; y++) {
+        place_list row = row_of(r, at->part, y);
+        for (int64_t x = 0; x < at->part.w; x++) {
+            const double *xy = kept->xy[at->part.y - p->y + y][at->part.x - p->x + x];
+            row.columns[x] = xy[0], row.rows[x] = xy[1];
+        }
+    }
+    return K2R_OK;
+}
+
 static void fill_with_nothing(const request *r, area part) {
     for (int64_t y = 0; y < part.h; y++) {
         kernels()->repeat(NAN, row_of(r, part, y).columns, part.w);
@@ -416,8 +454,10 @@ static k2r_status fill_patches(task *t, const request *r, area a, int shift) {
             fill_separably(r, s.part);
         else if (p.kind == PATCH_SMOOTH)
             TRY(fill_smoothly(t, r, &p, box, s.part));
+        else if (can_divide(&p))
+            TRY(fill_patches(t, r, s.part, shift - 1));
         else
-            TRY(can_divide(&p) ? fill_patches(t, r, s.part, shift - 1) : fill_exactly(t, r, s.part));
+            TRY(a.level ? fill_exactly(t, r, s.part) : fill_from_leaf(t, r, &s, &p));
     }
     return K2R_OK;
 }
@@ -449,7 +489,7 @@ static k2r_status measure_target(task *t, lattice *l) {
 
 k2r_status lattice_open(task *t, const view *target, const raster *source, lattice_purpose purpose, lattice *l) {
     const raster *grid = &target->raster;
-    *l = (lattice){target, source, purpose, .west = -INFINITY, .east = INFINITY, .cache_owner = cache_new_owner(1)};
+    *l = (lattice){target, source, purpose, .west = -INFINITY, .east = INFINITY, .cache_owner = cache_new_owner(5)};
     TRY(crs_full_turn(t, &source->crs, &l->source_turn));
     double column, row;
     if (!raster_to_cell(source, 0, 0, &column, &row))

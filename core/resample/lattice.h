@@ -29,7 +29,7 @@ typedef struct {
     double west, east;          /* the target's x outside these has no place */
     double astray;              /* in the target's units: too far for a point to come back */
     int top_shift, blind_shift; /* log2 of the side of the largest patch; of the largest that may be empty */
-    uint64_t cache_owner;
+    uint64_t cache_owner;       /* of patches; the next four are of leaves, by the point of each cell */
 } lattice;
 
 k2r_status lattice_open(task *t, const view *target, const raster *source, lattice_purpose purpose, lattice *l);
@@ -52,7 +52,7 @@ k2r_status lattice_footprint(task *t, const lattice *l, area a, int margin, foot
 
 /* The places of the area's centres, in row order. With `exact_cells`, each is in the very cell that PROJ's is. */
 k2r_status lattice_centres(task *t, const lattice *l, area a, bool exact_cells, place_list out);
-/* The same for the point (across, down) of each cell, which are from 0 to 1. Columns are not wrapped. */
+/* The same for the point (across, down) of each cell, which are each 0 or 1/2. Columns are not wrapped. */
 k2r_status lattice_points(task *t, const lattice *l, area a, double across, double down, place_list out);
 /* By PROJ alone: `xy` holds pairs of a column and a row, of the target and then of the source. NaN if there is none. */
 k2r_status lattice_place(task *t, const lattice *l, double *xy, size_t count);

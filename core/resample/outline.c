@@ -101,16 +101,13 @@ static double pole_near(const lattice *l, double row) {
     return (copysign(l->source_turn / 4, g[3] + row * g[5]) - g[3]) / g[5];
 }
 
-static bool is_at_pole(const lattice *l, double row) {
-    return fabs(row - pole_near(l, row)) < l->period * 1e-4;
-}
-
 /* The rim of a map runs along a meridian or a pole. Where it does both within one cell, the outline turns a corner. */
 static void put_rim_corner(outlines *o, const double from[2], const double to[2]) {
-    if (is_at_pole(o->lattice, from[1]))
-        put_pair(&o->ring, to[0], from[1]);
-    else if (is_at_pole(o->lattice, to[1]))
-        put_pair(&o->ring, from[0], to[1]);
+    double pole = pole_near(o->lattice, from[1]);
+    bool starts_nearer = fabs(from[1] - pole) < fabs(to[1] - pole);
+    const double *nearer = starts_nearer ? from : to, *other = starts_nearer ? to : from;
+    if (fabs(nearer[1] - pole) < o->lattice->period * 1e-4)
+        put_pair(&o->ring, other[0], nearer[1]);
 }
 
 /* The `count` vertices from `first`, going round, as a ring of their own that is `shift` columns to the right. */

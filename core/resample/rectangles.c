@@ -1,5 +1,7 @@
 #include "resample/rectangles.h"
 
+#include "kinds/store_extremes.h"
+
 /* Edges within this much of a cell, of the finer grid, are one edge. */
 static const double SNAP = 1e-6;
 
@@ -166,6 +168,25 @@ static int64_t enclose_stretches(const stretch *list, int64_t count, int64_t *fi
     return used;
 }
 
+/* A store's trees hold the extremes of blocks of whole leaves. Sets `*found` if they had those of the whole part. */
+static k2r_status look_up_extremes(task *t, const folding *f, area part, bool *found) {
+    const resampled *r = f->view;
+    view *source = r->view.inputs[0];
+    value_kind kind = band_kind(&source->raster, f->steps.first.band);
+    *found = is_extreme(r->how.statistic) && r->block && r->block % LEAF_SIDE == 0;
+    for (int64_t y = part.y; *found && y < part.y + part.h; y++)
+        for (int64_t x = part.x; *found && x < part.x + part.w; x++) {
+            stretch across = f->across[x], down = f->down[y];
+            area block = {across.first, down.first, across.end - across.first, down.end - down.first, 0};
+            bounds b;
+            TRY(store_extremes(t, source, f->steps.first, block, &b, found));
+            interval values = *found ? interval_of_bounds(kind, b) : NODATA_INTERVAL;
+            if (values.valid != NONE_VALID)
+                f->values[y * f->area.w + x] = r->how.statistic.id == STAT_MIN ? values.lo : values.hi;
+        }
+    return K2R_OK;
+}
+
 /* `part` counts from the area's corner. */
 static k2r_status fold_part(task *t, const folding *f, area part) {
     area box = {0};
@@ -174,8 +195,11 @@ static k2r_status fold_part(task *t, const folding *f, area part) {
     if (!used)
         return K2R_OK;
     TRY(task_check(t));
-    if (part.w * part.h == 1 || box.w * box.h <= MIN(MOST_BOX_CELLS / 2, 2 * used))
-        return fold_box(t, f, part, box);
+    if (part.w * part.h == 1 || box.w * box.h <= MIN(MOST_BOX_CELLS / 2, 2 * used)) {
+        bool found;
+        TRY(look_up_extremes(t, f, part, &found));
+        return found ? K2R_OK : fold_box(t, f, part, box);
+    }
     area first, second;
     area_halve(part, part.h == 1 || (part.w > 1 && box.w > box.h), &first, &second);
     TRY(fold_part(t, f, first));

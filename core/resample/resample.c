@@ -221,7 +221,9 @@ static k2r_status resampled_new(task *t, view *source, const raster *grid, view 
     resampled *r = (resampled *)v;
     r->how = how;
     r->block = block;
+    r->cache_owner = cache_new_owner(1);
     v->is_computed = true;
+    v->reach = MAX(source->reach, !block); /* the cells under an area straddle leaves, as a margin does */
     v->phase_x = model ? model->phase_x : 0;
     v->phase_y = model ? model->phase_y : 0;
     TRY(take_grid(t, r, grid));

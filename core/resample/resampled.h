@@ -11,6 +11,7 @@ typedef struct {
     lattice lattice;
     band_info *bands;
     buffer crs_bytes;
+    uint64_t cache_owner;
 } resampled;
 
 /* One band of some steps, whose cells lie one below the other as in view_read_steps. */

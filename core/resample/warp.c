@@ -16,8 +16,9 @@ typedef struct {
     bool is_cut;      /* to `usable` */
     double usable[4]; /* the target's area of use: west, south, east and north */
 
+    envelope net;                   /* in the source's cells */
     envelope extent, turned_extent; /* the second has x from 0 to the period */
-    int on_globe, shown;            /* of the net's knots */
+    int on_globe, shown;            /* of the net's inner knots */
 } extent_search;
 
 typedef struct {
@@ -97,6 +98,26 @@ static k2r_status follow_thread(task *t, extent_search *s, const knot *a, const 
     return K2R_OK;
 }
 
+static k2r_status count_knot(task *t, extent_search *s, const knot *k) {
+    double xy[2], lonlat[2];
+    knot beside;
+    if (!is_shown(k)) { /* one on the very rim of a map may be lost to rounding alone */
+        TRY(place_knot(t, s, k->cell[0] + 1e-3, k->cell[1] + 1e-3, &beside));
+        k = &beside;
+    }
+    bool on_globe = is_shown(k);
+    ground_of(s, k->cell, xy);
+    if (!on_globe)
+        TRY(go_and_return(t, s, s->lonlat_to_source, true, xy, lonlat, &on_globe));
+    s->on_globe += on_globe;
+    s->shown += is_shown(k);
+    return K2R_OK;
+}
+
+static double part_way(double from, double to, int knots) {
+    return from + (to - from) * knots / NET;
+}
+
 static k2r_status cast_net(task *t, extent_search *s) {
     knot rows[2][NET + 1];
     s->extent = s->turned_extent = NO_ENVELOPE;
@@ -104,14 +125,9 @@ static k2r_status cast_net(task *t, extent_search *s) {
     for (int j = 0; j <= NET; j++)
         for (int i = 0; i <= NET; i++) {
             knot *k = &rows[j % 2][i];
-            TRY(place_knot(t, s, (double)s->source->width * i / NET, (double)s->source->height * j / NET, k));
-            double xy[2], lonlat[2];
-            bool on_globe = is_shown(k);
-            ground_of(s, k->cell, xy);
-            if (!on_globe)
-                TRY(go_and_return(t, s, s->lonlat_to_source, true, xy, lonlat, &on_globe));
-            s->on_globe += on_globe;
-            s->shown += is_shown(k);
+            TRY(place_knot(t, s, part_way(s->net.west, s->net.east, i), part_way(s->net.south, s->net.north, j), k));
+            if (i % NET && j % NET)
+                TRY(count_knot(t, s, k));
             if (i)
                 TRY(follow_thread(t, s, k - 1, k, 0, j % NET ? 0 : BORDER_HALVINGS));
             if (j)
@@ -144,6 +160,32 @@ static bool runs_away(const extent_search *s) {
             (s->to.is_cylindrical && MAX(s->extent.north, -s->extent.south) > most / 2));
 }
 
+/* An area of use may be so small that a net over the whole source would miss it. */
+static k2r_status narrow_net(task *t, extent_search *s) {
+    const raster *r = s->source;
+    double xy[NET + 1][NET + 1][2], east = s->usable[2] + (s->usable[2] < s->usable[0] ? 360 : 0),
+                                    turn = s->from.full_turn;
+    for (int j = 0; j <= NET; j++)
+        for (int i = 0; i <= NET; i++)
+            xy[j][i][0] = part_way(s->usable[0], east, i), xy[j][i][1] = part_way(s->usable[1], s->usable[3], j);
+    TRY(transform_points(t, s->lonlat_to_source, (double *)xy, (size_t)(NET + 1) * (NET + 1)));
+    double middle, unused;
+    raster_to_ground(r, (double)r->width / 2, (double)r->height / 2, &middle, &unused);
+    double shift = turn ? turn * round((middle - xy[NET / 2][NET / 2][0]) / turn) : 0;
+    envelope found = NO_ENVELOPE, whole = s->net;
+    for (int j = 0; j <= NET; j++)
+        for (int i = 0; i <= NET; i++) {
+            double column, row;
+            if (!raster_to_cell(r, xy[j][i][0] + shift, xy[j][i][1], &column, &row))
+                return K2R_OK;
+            found = envelope_union(found, (envelope){column, row, column, row});
+        }
+    if (turn && fabs((double)r->width * r->transform[1]) >= turn * 0.999) /* a whole globe has no sides */
+        whole.west = -INFINITY, whole.east = INFINITY;
+    s->net = envelope_within(found, whole);
+    return K2R_OK;
+}
+
 static k2r_status find_extent(task *t, const crs_info *crs, extent_search *s) {
     TRY(crs_measure(t, &s->source->crs, &s->from));
     if (s->from.kind < CRS_PROJECTED || !s->source->has_transform)
@@ -153,19 +195,23 @@ static k2r_status find_extent(task *t, const crs_info *crs, extent_search *s) {
     TRY(crs_period(t, crs, &s->to, &s->period));
     TRY(transformer_new(t, &s->source->crs, crs, &s->to_target));
     TRY(transformer_new(t, &WGS84, &s->source->crs, &s->lonlat_to_source));
+    s->net = (envelope){0, 0, (double)s->source->width, (double)s->source->height};
     TRY(cast_net(t, s));
     TRY(include_poles(t, s));
     if (runs_away(s)) {
         TRY(crs_area_of_use(t, crs, s->usable));
         s->is_cut = true;
+        TRY(narrow_net(t, s));
         TRY(cast_net(t, s));
         snprintf(t->warning, sizeof t->warning,
                  "%s cannot show all of the raster, which is cut to that CRS's area of use: longitudes %g to %g and "
                  "latitudes %g to %g",
                  crs->text, s->usable[0], s->usable[2], s->usable[1], s->usable[3]);
     }
-    if (!(s->extent.west < s->extent.east && s->extent.south < s->extent.north))
+    if (envelope_is_empty(s->net) || !(s->extent.west < s->extent.east && s->extent.south < s->extent.north))
         return FAIL(t, K2R_OUTSIDE, "the raster lies outside what %s can show", crs->text);
+    if (s->period && fabs(s->extent.west / s->period + 0.5) + fabs(s->extent.east / s->period - 0.5) < 1e-9)
+        s->extent.west = -s->period / 2, s->extent.east = s->period / 2;
     /* What straddles the antimeridian goes on past it. */
     if (s->to_target && s->turned_extent.east - s->turned_extent.west < 0.9 * (s->extent.east - s->extent.west))
         s->extent = s->turned_extent;
@@ -186,7 +232,7 @@ static k2r_status lay_out(task *t, const extent_search *s, double size, raster *
         e.west = first * size, e.north = top * size;
     } else {
         double share = s->is_cut ? (double)MAX(s->shown, 1) / MAX(s->on_globe, 1) : 1;
-        double count = share * (double)(s->source->width * s->source->height);
+        double count = share * (s->net.east - s->net.west) * (s->net.north - s->net.south);
         width = MAX(1, round(sqrt(count * (e.east - e.west) / (e.north - e.south))));
         size = (e.east - e.west) / width;
         height = ceil((e.north - e.south) / size - SNAP);

@@ -175,6 +175,8 @@ def test_statistics_weigh_by_geos_fractions(work, transform, crs):
         (PACIFIC, "EPSG:4326", "EPSG:4326@7"),
         ((-1, 2, 0, 90, 0, -2), "EPSG:4326", "EPSG:4326@4"),
         (GLOBE, "EPSG:4326", "ESRI:54009@500000"),
+        (GLOBE, "EPSG:4326", "ESRI:54009@100000"),
+        (PACIFIC, "EPSG:4326", "ESRI:54008@500000"),
         (PACIFIC, "EPSG:4326", "EPSG:6933@700000"),
         ((0, 2, 0, 90, 0, -0.3), "EPSG:4326", "EPSG:3413@300000"),
         ((-9e5, 1e4, 0, 4.5e5, 0, -1e4), "EPSG:3413", "EPSG:4326@3"),
@@ -284,6 +286,9 @@ def test_warp_chooses_a_grid(work):
     )
     width, height, g = grid("globe/warp/EPSG:3857")
     assert abs(width - height) <= 1 and [g[0], g[3]] == pytest.approx([-20037508, 20037508], rel=1e-3)
+    work.store("pacific", terrain(180, 90), transform=PACIFIC, crs="EPSG:4326")
+    width, height, g = grid("pacific/warp/EPSG:27700@10000")
+    assert g[0] < 0 and g[3] > 1.2e6 and 70 < width < 100 and 120 < height < 140
     assert "area of use" in work.run("cat", "r/globe/warp/EPSG:3857/nearest/info.json").stderr
 
 

@@ -192,7 +192,13 @@ static void every_allocation_may_fail(void **state) {
                                         "r/a/join/layer/_.geojson",
                                         "r/a/join/layer/_/cells.csv",
                                         "r/a/top/layer/2.csv",
-                                        "r/z/clip/layer/1.npy"};
+                                        "r/z/clip/layer/1.npy",
+                                        "r/z/clip/layer/all.npy",
+                                        "r/z/coarsen/4/mean.npy",
+                                        "r/series/coarsen/3/median.npy",
+                                        "r/a/align/z/cubic.npy",
+                                        "r/z/band/1,1.npy",
+                                        "calc/stack(rasterize(layer,z),xcoord(z)).npy"};
     for (size_t i = 0; i < COUNT_OF(paths); i++)
         fail_each_allocation(read_path, paths[i]);
     fail_each_allocation(use_public_functions, "if(z>9,a,e)");
