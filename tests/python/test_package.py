@@ -50,6 +50,8 @@ def test_array_has_physical_values_coordinates_times_and_crs(stores):
     np.testing.assert_array_equal(rain, MILLIMETRES)  # to the bit: 6 x 0.05 is 0.3
     assert (rain.name, rain.dims, rain.units) == ("rain", ("time", "y", "x"), "mm")
     assert list(rain.time.values) == list(np.arange("2020-01-30", "2020-02-04", dtype="M8[D]"))
+    assert stores.array("r/rain/shift/90min/t/1").time == np.datetime64("2020-01-31T01:30")
+    assert stores.array("r/rain/shift/-150000d").time[0] == cftime.DatetimeGregorian(1609, 5, 24)
     assert (rain.x[0], rain.y[-1]) == (500005, 3997305)
     assert crs_of(rain.crs.crs_wkt).GetAuthorityCode(None) == "32611"
 
@@ -132,6 +134,14 @@ def test_a_pickled_array_refuses_a_store_of_another_shape(work):
     assert np.array_equal(kept, RAIN[0, :9, :9])
     with pytest.raises(k2r.Error, match="has changed"):
         pickle.loads(pickled).load()
+
+
+def test_dask_tells_two_versions_of_a_store_apart(work):
+    versions = []
+    for cells in RAIN[:2, :9, :9]:
+        work.store("dem", cells)
+        versions.append(k2r.Directory(work.path).array("r/dem", chunks={}))
+    assert np.array_equal(versions[1] - versions[0], RAIN[1, :9, :9] - RAIN[0, :9, :9])
 
 
 def test_table_keeps_text_as_text(work):

@@ -17,6 +17,8 @@ from .library import run
 STORE_SUFFIXES = ".k2r", ".calc"
 # A chunk for Dask is whole tiles, and large enough to be worth a task.
 CHUNK_SIDE, CHUNK_CELLS = 2048, 1 << 22
+MILLISECONDS = {"days": 86_400_000, "hours": 3_600_000, "minutes": 60_000, "seconds": 1000, "milliseconds": 1}
+FIRST_DATE, LAST_DATE = numpy.datetime64("1678-01-01"), numpy.datetime64("2262-01-01")  # in nanoseconds
 
 
 def locate_store(file: "str | os.PathLike[str]", threads: int) -> Location:
@@ -70,16 +72,33 @@ def cells_variable(
     return dimensions, indexing.LazilyIndexedArray(cells), attributes, encoding  # type: ignore[no-untyped-call]
 
 
-def encoded_dataset(location: Location, mask_and_scale: bool) -> xarray.Dataset:
-    """With its times still as numbers."""
+def as_datetimes(values: Array, attributes: dict[str, Any]) -> "Array | None":
+    """None unless NumPy can hold the times. xarray's own decoding takes longer than most reads."""
+    unit, _, origin = attributes["units"].partition(" since ")
+    if attributes["calendar"] not in ("standard", "proleptic_gregorian"):
+        return None
+    start = numpy.datetime64(origin.partition(" ")[0], "ms")
+    times: Array = numpy.asarray(start + values.astype("i8") * numpy.timedelta64(MILLISECONDS[unit], "ms"))
+    return times.astype("M8[ns]") if FIRST_DATE <= start and times.max() <= LAST_DATE else None
+
+
+def coordinate_variable(values: Array, attributes: dict[str, Any], wants_datetimes: bool) -> tuple[Any, ...]:
+    dimensions = attributes.pop("_ARRAY_DIMENSIONS")
+    times = as_datetimes(values, attributes) if wants_datetimes and "calendar" in attributes else None
+    if times is None:
+        return dimensions, values, attributes
+    encoding = {name: attributes.pop(name) for name in ("units", "calendar")}
+    return dimensions, times, attributes, encoding
+
+
+def read_dataset(location: Location, mask_and_scale: bool, wants_datetimes: bool) -> xarray.Dataset:
     group, view = location / "data.zarr", OpenView(OpenPath(location))
     metadata = json.loads(OpenPath(group / ".zmetadata").read_all())["metadata"]
     *others, name = (key.removesuffix("/.zarray") for key in metadata if key.endswith("/.zarray"))
     coordinates: dict[str, Any] = {}
     for other in others:
-        attributes = metadata[f"{other}/.zattrs"]
         values = read_coordinate(group / other, metadata[f"{other}/.zarray"])
-        coordinates[other] = attributes.pop("_ARRAY_DIMENSIONS"), values, attributes
+        coordinates[other] = coordinate_variable(values, metadata[f"{other}/.zattrs"], wants_datetimes)
     attributes = metadata[f"{name}/.zattrs"]
     attributes.pop("coordinates", None)
     cells = cells_variable(location, view, metadata[f"{name}/.zarray"], attributes, mask_and_scale)
@@ -104,20 +123,16 @@ class Backend(BackendEntrypoint):
         mask_and_scale: bool = True,
         decode_times: Any = True,
         decode_coords: Any = True,
-        decode_timedelta: Any = False,
-        concat_characters: bool = True,
         use_cftime: "bool | None" = None,
         threads: int = 0,
     ) -> xarray.Dataset:
+        """The CRS is a coordinate whatever `decode_coords` says, so that it stays with an array."""
         source = filename_or_obj
         location = source if isinstance(source, Location) else locate_store(source, threads)
-        return xarray.decode_cf(
-            run(lambda: encoded_dataset(location, mask_and_scale), location.threads),
-            mask_and_scale=False,
-            drop_variables=drop_variables,
-            decode_times=decode_times,
-            decode_coords=decode_coords,
-            decode_timedelta=decode_timedelta,
-            concat_characters=concat_characters,
-            use_cftime=use_cftime,
-        )
+        wants_datetimes = decode_times is True and not use_cftime
+        dataset = run(lambda: read_dataset(location, mask_and_scale, wants_datetimes), location.threads)
+        if decode_times and any("calendar" in each.attrs for each in dataset.coords.variables.values()):
+            dataset = xarray.decode_cf(
+                dataset, mask_and_scale=False, decode_times=decode_times, decode_timedelta=False, use_cftime=use_cftime
+            )
+        return dataset.drop_vars(drop_variables, errors="ignore") if drop_variables else dataset

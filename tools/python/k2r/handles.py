@@ -2,6 +2,7 @@
 import ctypes
 import errno
 import os
+import uuid
 import weakref
 from dataclasses import dataclass
 from typing import Any
@@ -30,6 +31,10 @@ class Location:
 
     def __truediv__(self, name: str) -> "Location":
         return Location(self.directory, f"{self.path}/{name}", self.threads)
+
+    def __dask_tokenize__(self) -> str:
+        """The stores may have changed since it was last opened, so Dask must not take the two for one."""
+        return uuid.uuid4().hex
 
 
 class OpenPath:
