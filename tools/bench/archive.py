@@ -49,7 +49,7 @@ def median_seconds(ways: list[Callable[[], Any]], runs: int) -> list[float]:
             start = time.perf_counter()
             way()
             taken.append(time.perf_counter() - start)
-    return list(map(statistics.median, seconds))
+    return [statistics.median(taken) for taken in seconds]
 
 
 def main() -> None:
@@ -61,7 +61,7 @@ def main() -> None:
     import k2r
 
     with xarray.open_dataset(options.files[0]) as first:
-        name = str(max(first.data_vars, key=lambda key: first[key].size))
+        name = max((variable.size, str(key)) for key, variable in first.data_vars.items())[1]
         shape = first[name].shape
     with tempfile.TemporaryDirectory() as stores:
         program = Path(os.environ.get("K2R_BUILD", ROOT / "build")) / "tools/k2r"
