@@ -150,6 +150,21 @@ static void put_band_items(const raster *r, plane p, int64_t sample, buffer *xml
     put_item(xml, sample, "OFFSET", "offset", format_double(band->offset).text);
 }
 
+/* What an import needs to give the raster back, beyond its bands' descriptions. */
+static void put_items_for_import(buffer *xml, const raster *r) {
+    SCOPED_BUFFER buffer names = {0};
+    FOR_EACH_ATTRIBUTE (a, r->quantity)
+        put_format(&names, "%s%s", names.size ? " " : "", a.name);
+    xml->failed |= names.failed;
+    put_item(xml, WHOLE_DATASET, "ATTRIBUTES", NULL, buffer_text(&names));
+    if (r->is_series && !r->times)
+        put_item(xml, WHOLE_DATASET, "STEPS", NULL, format_integer(r->steps).text);
+    if (r->is_series && r->bands == 1)
+        put_item(xml, WHOLE_DATASET, "BAND_NAME", NULL, r->band->name);
+    if (r->is_series && r->grouping)
+        put_item(xml, WHOLE_DATASET, "GROUPING", NULL, grouping_name(r->grouping));
+}
+
 static void add_metadata(task *t, view *v, tag_list *list) {
     enum { MOST_BANDS_WITH_STATISTICS = 1024 }; /* GDAL parses them all at every open */
     const raster *r = &v->raster;
@@ -162,11 +177,7 @@ static void add_metadata(task *t, view *v, tag_list *list) {
     put_dataset_items(&xml, "CLASS_", r->class_names);
     if (r->times && *r->calendar && !same_text(r->calendar, "standard"))
         put_item(&xml, WHOLE_DATASET, "CALENDAR", NULL, r->calendar);
-    /* What an import needs to give a series back, beyond its bands' descriptions. */
-    if (r->is_series && !r->times)
-        put_item(&xml, WHOLE_DATASET, "STEPS", NULL, format_integer(r->steps).text);
-    if (r->is_series && r->bands == 1)
-        put_item(&xml, WHOLE_DATASET, "BAND_NAME", NULL, r->band->name);
+    put_items_for_import(&xml, r);
     for (int64_t sample = 0; sample < raster_planes(r); sample++) {
         put_band_items(r, raster_plane(r, sample), sample, &xml);
         /* GDAL's own statistics have not always honoured masks, so there ours might contradict them. */

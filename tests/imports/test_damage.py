@@ -77,6 +77,17 @@ def test_short_files_of_other_formats(work):
     assert_all_refused(work, drivers, ": ")
 
 
+def test_sidecars(work):
+    write_raster(work / "a.tif", NOISE, nodata=7, options=["PROFILE=BASELINE"])
+    cut(work / "a.tif.aux.xml", 30)
+    assert ".aux.xml is damaged" in work.refuses("import", "a.tif", "-o", "a.k2r")
+    write_raster(work / "b.tif", NOISE, transform=None, crs=None)
+    (work / "b.tfw").write_text("10\n0\n0\n")
+    (work / "c.geojson").write_text('{"type": "Point", "coordinates": [500000, 4000000]}')
+    said = work.run("import", "b.tif", "c.geojson", "-o", ".").stderr
+    assert ".tfw file does not hold six numbers" in said and "off the globe" in said
+
+
 def test_layers(work):
     source = write_layer(work / "l.gpkg", [f"POINT ({i} 2)" for i in range(99)], attributes=dict(n=list(range(99))))
     for name in ("shp.shp", "dbf.shp", "bare.shp", "j.geojson", "f.fgb"):

@@ -113,6 +113,12 @@ def test_a_series_comes_back_from_its_geotiff(work, bands, is_timed):
         assert (work / "back" / f"{name}.k2r").read_bytes() == (work / "s.k2r").read_bytes()
 
 
+def test_a_cycle_comes_back_as_a_cycle(work):
+    work.series("s", np.arange(4.0).reshape(4, 1, 1))
+    work.run("import", work.geotiff("r/s/by/monthofyear/mean.tif"), "-o", "normal.k2r")
+    assert work.text("r/(s-normal)/cell/0_0").split() == ["-0.5", "0.5", "-0.5", "0.5"]
+
+
 def test_scenes_of_other_extents_cover_their_union(work):
     values = terrain(400, 350, top=250).astype("u1")
     expected = np.full((4, *values.shape), np.nan)

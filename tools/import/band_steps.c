@@ -139,11 +139,15 @@ static bool read_stamp(const char *name, instant *time) {
 }
 
 k2r_status reader_restore_series(task *t, reader **r) {
-    const raster *shape = &(*r)->description.raster;
+    raster *shape = &(*r)->description.raster;
+    if (shape->is_series)
+        return K2R_OK;
     const band_info *planes = shape->band;
+    time_grouping grouping = shape->grouping;
+    shape->grouping = UNGROUPED; /* unless it turns out to have times */
     instant first;
     bool has_times = read_stamp(planes->name, &first);
-    if (shape->is_series || (!has_times && !(*r)->stated_steps))
+    if (!has_times && !(*r)->stated_steps)
         return K2R_OK;
     int64_t count = 1;
     while (count < shape->bands && starts_with_word(planes[count].name, has_times ? format_instant(first).text : "0"))
@@ -167,7 +171,9 @@ k2r_status reader_restore_series(task *t, reader **r) {
         bands[i] = planes[i];
         bands[i].name = count == 1 && (*r)->stated_band_name ? (*r)->stated_band_name : own_name(planes[i].name);
     }
-    if (!has_times)
+    if (has_times)
+        shape->grouping = grouping;
+    else
         free(take(&times));
     return split(t, r, bands, count, &times);
 }

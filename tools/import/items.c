@@ -1,7 +1,5 @@
 #include "import/items.h"
 
-#include <stdio.h>
-
 #include "base/text.h"
 #include "time/calendar.h"
 
@@ -9,9 +7,16 @@ static const char *after_prefix(const char *name, const char *prefix) {
     return strncmp(name, prefix, strlen(prefix)) == 0 ? name + strlen(prefix) : NULL;
 }
 
+/* Between the spaces of `names`. */
 static bool is_one_of(const char *name, const char *names) {
-    char word[40];
-    return snprintf(word, sizeof word, " %s ", name) < (int)sizeof word && strstr(names, word);
+    size_t length = strlen(name);
+    for (const char *at = names; *at; at += strspn(at, " ")) {
+        size_t word = strcspn(at, " ");
+        if (word == length && strncmp(at, name, length) == 0)
+            return true;
+        at += word;
+    }
+    return false;
 }
 
 static void add_once(buffer *list, const char *name, const char *text) {
@@ -20,48 +25,49 @@ static void add_once(buffer *list, const char *name, const char *text) {
 }
 
 void items_add(dataset_items *items, const char *name, const char *text) {
-    const char *global = after_prefix(name, "NC_GLOBAL#"), *rest;
+    if (is_utf8(name) && is_utf8(text))
+        attributes_add(&items->all, name, text);
+}
+
+/* Items of no interest are passed over. */
+static void sort_item(dataset_items *items, attribute a, const char *quantity_names) {
+    const char *global = after_prefix(a.name, "NC_GLOBAL#"), *rest;
     int64_t value;
-    if (!is_utf8(name) || !is_utf8(text))
-        return;
-    if (is_one_of(name, " long_name standard_name cell_methods comment description "))
-        add_once(&items->quantity, name, text);
-    else if (is_one_of(global ? global : name, " title institution source history references license "))
-        add_once(&items->provenance, global ? global : name, text);
-    else if (same_text(name, "TIFFTAG_COPYRIGHT"))
-        add_once(&items->provenance, "license", text);
-    else if ((rest = after_prefix(name, "SOURCE_")))
-        add_once(&items->provenance, rest, text);
-    else if ((rest = after_prefix(name, "LEVEL_")))
-        add_once(&items->level_axis, rest, text);
-    else if ((rest = after_prefix(name, "CLASS_")) && parse_integer(rest, &value))
-        attributes_add(&items->class_names, format_integer(value).text, text);
-    else if (same_text(name, "CALENDAR") && !items->calendar.size && calendar_named(text) != CALENDAR_UNKNOWN)
-        put_text(&items->calendar, text);
-    else if (same_text(name, "BAND_NAME") && !items->band_name.size)
-        put_text(&items->band_name, text);
-    else if (same_text(name, "STEPS") && parse_integer(text, &value))
-        items->steps = value;
+    if (is_one_of(a.name, quantity_names))
+        add_once(&items->quantity, a.name, a.text);
+    else if (is_one_of(global ? global : a.name, "title institution source history references license"))
+        add_once(&items->provenance, global ? global : a.name, a.text);
+    else if (same_text(a.name, "TIFFTAG_COPYRIGHT"))
+        add_once(&items->provenance, "license", a.text);
+    else if ((rest = after_prefix(a.name, "SOURCE_")))
+        add_once(&items->provenance, rest, a.text);
+    else if ((rest = after_prefix(a.name, "LEVEL_")))
+        add_once(&items->level_axis, rest, a.text);
+    else if ((rest = after_prefix(a.name, "CLASS_")) && parse_integer(rest, &value))
+        attributes_add(&items->class_names, format_integer(value).text, a.text);
 }
 
 k2r_status items_apply(task *t, dataset_items *items, raster *r, reader *owner) {
-    owner->stated_steps = items->steps;
-    owner->stated_band_name = take(&items->band_name.data);
-    if (items->calendar.size)
-        r->calendar = buffer_text(&items->calendar);
+    blob all = attributes_in(&items->all);
+    const char *stated = attribute_text(all, "ATTRIBUTES"), *band_name = attribute_text(all, "BAND_NAME");
+    FOR_EACH_ATTRIBUTE (a, all)
+        sort_item(items, a, *stated ? stated : "long_name standard_name cell_methods comment description");
     r->quantity = attributes_in(&items->quantity);
     r->provenance = attributes_in(&items->provenance);
     r->class_names = attributes_in(&items->class_names);
     if (*attribute_text(attributes_in(&items->level_axis), "name"))
         r->level_axis = attributes_in(&items->level_axis);
-    bool failed = items->quantity.failed || items->provenance.failed || items->level_axis.failed ||
-                  items->class_names.failed || items->calendar.failed || items->band_name.failed;
+    if (calendar_named(attribute_text(all, "CALENDAR")) != CALENDAR_UNKNOWN)
+        r->calendar = attribute_text(all, "CALENDAR");
+    r->grouping = grouping_named(attribute_text(all, "GROUPING"));
+    parse_integer(attribute_text(all, "STEPS"), &owner->stated_steps);
+    bool failed = items->all.failed || items->quantity.failed || items->provenance.failed || items->level_axis.failed ||
+                  items->class_names.failed || (*band_name && !(owner->stated_band_name = strdup(band_name)));
     return failed ? FAIL_MEMORY(t) : K2R_OK;
 }
 
 void items_free(dataset_items *items) {
-    buffer *all[] = {&items->quantity,    &items->provenance, &items->level_axis,
-                     &items->class_names, &items->calendar,   &items->band_name};
+    buffer *all[] = {&items->all, &items->quantity, &items->provenance, &items->level_axis, &items->class_names};
     for (size_t i = 0; i < COUNT_OF(all); i++)
         buffer_free(all[i]);
 }

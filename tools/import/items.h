@@ -5,11 +5,10 @@
 
 /* Starts zeroed. */
 typedef struct {
-    buffer quantity, provenance, level_axis, class_names, calendar, band_name;
-    int64_t steps; /* that one of our own files says it has, or 0 */
+    buffer all; /* as they were given */
+    buffer quantity, provenance, level_axis, class_names;
 } dataset_items;
 
-/* Items of no interest are passed over. */
 void items_add(dataset_items *items, const char *name, const char *text);
 /* The raster, which will be that reader's description, borrows from the items. */
 k2r_status items_apply(task *t, dataset_items *items, raster *r, reader *owner);

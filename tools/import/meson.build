@@ -61,6 +61,7 @@ gdal_sources = files(
   'gdal/variables.c',
   'gdal/vector.c',
   'items.c',
+  'sidecars.c',
   'text/lines.c',
   'text/numbers.c',
   'text/table.c',

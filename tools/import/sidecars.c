@@ -23,6 +23,7 @@ static bool aux_xml_matters(const char *path) {
     SCOPED_DESCRIPTOR int fd = open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
     SCOPED_BUFFER buffer xml = {0};
     bool matters = fd >= 0 && read_text(&t, fd, 1 << 20, &xml) != K2R_OK;
+    matters |= xml.size && !strstr(buffer_text(&xml), "</PAMDataset>"); /* it is cut short */
     for (size_t i = 0; i < COUNT_OF(elements); i++)
         matters |= strstr(buffer_text(&xml), elements[i]) != NULL;
     return matters;

@@ -1,6 +1,7 @@
 /* Any raster that GDAL reads. */
 #include "import/cf/cf.h"
 #include "import/gdal/module.h"
+#include "import/sidecars.h"
 
 typedef struct {
     reader reader;
@@ -274,6 +275,27 @@ static k2r_status describe(task *t, gdal_reader *r) {
     return raster_copy(t, &shape, &r->reader.description);
 }
 
+/* GDAL passes over a sidecar that it cannot parse, and with it any CRS, nodata or scale that it held. */
+static k2r_status check_sidecars(task *t, const read_request *request, const raster *shape) {
+    const char *beside = CPLSPrintf("%s.aux.xml", request->path);
+    struct stat status;
+    if (stat(beside, &status) == 0 && status.st_size) {
+        CPLPushErrorHandler(CPLQuietErrorHandler);
+        CPLXMLNode *root = CPLParseXMLFile(beside);
+        CPLPopErrorHandler();
+        if (!root)
+            return FAIL_IN_GDAL(t, "its .aux.xml is damaged or cut short, and must be mended or removed");
+        CPLDestroyXMLNode(root);
+    }
+    static const char *const world_files[] = {"tfw", "tifw", "wld", "pgw", "jgw", "j2w"};
+    for (size_t i = 0; i < COUNT_OF(world_files) && !shape->has_transform; i++)
+        if (has_sidecar(request->path, true, world_files[i]))
+            request->warn(
+                "%s: its .%s file does not hold six numbers that place it, so the store has no georeferencing",
+                request->name, world_files[i]);
+    return K2R_OK;
+}
+
 /* GDAL takes an ENVI file that ends early for a sparse one, and reads zeros. */
 static k2r_status check_envi_size(task *t, GDALDatasetH dataset, const char *path) {
     const char *offset = GDALGetMetadataItem(dataset, "header_offset", "ENVI"),
@@ -349,6 +371,7 @@ k2r_status open_raster(task *t, const read_request *request, reader **out) {
     if (!r->layout.bands)
         return K2R_OK;
     TRY(describe(t, r));
+    TRY(check_sidecars(t, request, &made->description.raster));
     *out = take(&made);
     return K2R_OK;
 }

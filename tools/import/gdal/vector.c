@@ -126,9 +126,16 @@ k2r_status import_layer(task *t, const read_request *request, layer_writer *w, v
         request->warn("%s: some of its text is not UTF-8, first in feature %lld, and was read as Windows-1252; "
                       "--charset names another code page",
                       request->name, (long long)c.first_recoded);
+    envelope e = w->extent;
+    OGRSpatialReferenceH stated = OGR_L_GetSpatialRef(source);
+    if (!request->crs && stated && OSRIsGeographic(stated) && !envelope_is_empty(e) &&
+        (MAX(-e.west, e.east) > 720 || MAX(-e.south, e.north) > 101))
+        request->warn("%s is said to be in degrees, but its coordinates lie off the globe; check that they are not "
+                      "swapped, or give --crs",
+                      request->name);
     SCOPED_BUFFER buffer crs = {0};
     if (!request->crs)
-        put_crs_text(&crs, OGR_L_GetSpatialRef(source));
+        put_crs_text(&crs, stated);
     TRY(buffer_status(t, &crs));
     return sink_finish(t, &c.sink, buffer_text(&crs));
 }
