@@ -101,6 +101,22 @@ const crs_info *crs_in_effect(task *t, const crs_info *crs) {
     return &WGS84;
 }
 
+static bool is_nameless(const crs_info *crs) {
+    return strncmp(crs->text, "PROJCRS[\"unnamed\"", 17) == 0 || strncmp(crs->text, "PROJCRS[\"unknown\"", 17) == 0;
+}
+
+/* GDAL's readings of CF's projections carry spare parameters and remarks, which PROJ takes for differences. */
+static bool same_but_for_wording(PJ_CONTEXT *context, PJ *first, PJ *second) {
+    const char *ours = proj.proj_as_proj_string(context, first, PJ_PROJ_4, NULL),
+               *theirs = proj.proj_as_proj_string(context, second, PJ_PROJ_4, NULL);
+    bool same = ours && theirs && strlen(ours) == strlen(theirs);
+    for (size_t length; same && *ours; ours += length) { /* their terms come in any order */
+        length = 1 + strcspn(ours + 1, "+");
+        same = memmem(theirs, strlen(theirs), ours, length);
+    }
+    return same;
+}
+
 k2r_status crs_compare(task *t, const crs_info *a, const crs_info *b, bool *same) {
     *same = same_text(a->text, b->text) || (a->keys.size && same_blob(a->keys, b->keys) &&
                                             same_blob(a->doubles, b->doubles) && same_blob(a->ascii, b->ascii));
@@ -115,7 +131,8 @@ k2r_status crs_compare(task *t, const crs_info *a, const crs_info *b, bool *same
     SCOPED_OBJECT PJ *second = horizontal_crs(context, b);
     if (!first || !second)
         return blame_proj(t, context, first ? b : a);
-    *same = proj.proj_is_equivalent_to_with_ctx(context, first, second, PJ_COMP_EQUIVALENT_EXCEPT_AXIS_ORDER_GEOGCRS);
+    *same = proj.proj_is_equivalent_to_with_ctx(context, first, second, PJ_COMP_EQUIVALENT_EXCEPT_AXIS_ORDER_GEOGCRS) ||
+            (is_nameless(a) && is_nameless(b) && same_but_for_wording(context, first, second));
     return K2R_OK;
 }
 

@@ -2,6 +2,7 @@
 import numpy as np
 import pyproj
 import pytest
+from osgeo import gdal
 from scipy.spatial import cKDTree
 
 from cf_files import EAST, GRID, NORTH, PLACE, counting, days, load, physical, write_netcdf
@@ -212,3 +213,22 @@ def test_a_series_with_no_crs_takes_a_file_in_degrees(work):
     cells = write_netcdf(work / "a.nc", {"time": days(0), **GRID})
     work.run("append", "a.k2r", "a.nc")
     assert np.array_equal(work.array("r/a/t/2020-01-01.npy"), cells[0])
+
+
+def test_a_series_with_no_places_keeps_one_order_of_rows(work):
+    """1.0 gave such a store for the second file too."""
+    cells = write_netcdf(work / "a.nc", {"time": days(0), "y": 3, "x": 4})
+    write_netcdf(work / "b.nc", {"time": days(1), "y": (LATS, {}), "x": (LONS, {})})
+    load(work)
+    work.run("append", "a.k2r", "b.nc")
+    assert np.array_equal(work.array("r/a.npy"), [cells[0, ::-1]] * 2)
+
+
+def test_gdal_s_reading_of_a_mapping_is_the_same_crs(work):
+    satellite = {"perspective_point_height": 35786023.0, "sweep_angle_axis": "x", "longitude_of_projection_origin": 9.0}
+    for name, parameters in ("geostationary", satellite), MAPPINGS[3]:
+        write_mapped(work, {"grid_mapping_name": name, "earth_radius": 6371000.0, **parameters}, "m", 1000)
+        load(work)
+        crs = gdal.Open(str(work / "a.nc")).GetSpatialRef().ExportToWkt(["FORMAT=WKT2"])
+        work.run("import", "a.nc", "--crs", crs, "-o", "b.k2r", "--force")
+        assert work.text("r/(a-b)/max") == "0\n"

@@ -307,18 +307,14 @@ static int run_import(invocation *call) {
     return report(call->task, combines ? import_combined(call, &options, output) : import_one(call, &options, output));
 }
 
-/* 1.0 gave NetCDF in degrees no CRS, and axes without attributes no places. Its stores take the same files still. */
+/* 1.0 left much NetCDF without its CRS. Those stores take the same files still. */
 static k2r_status place_as_store(task *t, const raster *model, view **v) {
     const raster *r = &(*v)->raster;
-    if (*model->crs.text || !same_text(r->crs.text, model->has_transform ? "EPSG:4326" : ""))
+    if (*model->crs.text || !(same_text(r->crs.text, "EPSG:4326") || (*model->calendar && *r->calendar)))
         return K2R_OK;
     SCOPED_VIEW view *placed = take(v);
     TRY(view_alias(t, placed, 0, v));
     (*v)->raster.crs = model->crs;
-    if (!model->has_transform && *model->calendar) {
-        (*v)->raster.has_transform = false;
-        memcpy((*v)->raster.transform, model->transform, sizeof model->transform);
-    }
     return K2R_OK;
 }
 
@@ -332,6 +328,7 @@ static k2r_status append(invocation *call, import_options *options) {
     for (int i = 1; i < call->operand_count; i++)
         TRY(check_not_input(t, path, call->operands[i]));
     TRY(store_open_locked(t, path, &s));
+    options->reading.omits_places = !store_raster(s)->has_transform;
     options->reading.omits_units = !*store_raster(s)->band->units && !options->reading.keeps_units;
     silence_standard_output();
     TRY(open_rasters(t, call->operands + 1, call->operand_count - 1, options, &sources, &inputs));

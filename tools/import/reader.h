@@ -55,6 +55,7 @@ typedef struct {
     bool regrids;         /* an uneven or curvilinear grid is to be put on a regular one */
     bool keeps_units;     /* GRIB's values are to stay as they are in the file */
     bool omits_units;     /* of GRIB, for appending to a store that was made without them */
+    bool omits_places;    /* of NetCDF, likewise */
     /* The importer applies the rest itself. A reader need only hold back warnings that they answer. */
     bool has_scale, has_offset, has_times;
     double scale, offset;

@@ -110,7 +110,7 @@ static k2r_status make_names_distinct(task *t, cf_field *f, band_info *bands) {
         }
         SCOPED_BUFFER buffer name = {0};
         blob kept;
-        put_format(&name, "%s_%lld", sorted[i]->name, (long long)(i - first + 1));
+        put_format(&name, "%s_%lld", sorted[i]->name, (long long)i - first + 1);
         TRY(dataset_keep(t, f->dataset, &name, &kept));
         sorted[i]->name = (const char *)kept.data;
     }

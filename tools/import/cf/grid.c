@@ -321,9 +321,12 @@ static const char *doubt_about_axes(const placement *p) {
     return !p->crs && is_rotated ? "are about a rotated pole that it does not give (--crs would)" : NULL;
 }
 
+static bool is_top_down(const cf_field *f) {
+    return is_listed(text_of(f->array, "row_order"), "top_down");
+}
+
 static k2r_status place(task *t, placement *p, regrid_plan **plan) {
     cf_field *f = p->field;
-    bool is_top_down = is_listed(text_of(f->array, "row_order"), "top_down");
     double own[6];
     if (!has_axes(p) && read_geotransform(p, own)) {
         memcpy(f->raster.transform, own, sizeof own);
@@ -336,12 +339,11 @@ static k2r_status place(task *t, placement *p, regrid_plan **plan) {
     bool has_cell_coordinates = p->longitudes && p->latitudes && !is_projected;
     if (has_cell_coordinates)
         TRY(separate_axes(t, p));
-    bool is_bottom_up = f->dataset->format->is_bottom_up && !is_made_up(&f->array->dimensions[f->layout.y]);
-    f->layout.flips_rows = !is_top_down && (p->y.array ? p->y.step > 0 : is_bottom_up);
+    f->layout.flips_rows = !is_top_down(f) && p->y.array && p->y.step > 0;
     if (has_cell_coordinates && p->longitudes)
         return place_curvilinear(t, p, plan);
     const char *doubt = doubt_about_axes(p);
-    if (doubt && !(is_top_down && !has_axes(p)))
+    if (doubt && !(is_top_down(f) && !has_axes(p)))
         field_warn(f, "its dimensions %s and %s %s, so the store has no georeferencing",
                    f->array->dimensions[f->layout.y].name, f->array->dimensions[f->layout.x].name, doubt);
     if (doubt || !has_axes(p))
@@ -368,8 +370,12 @@ k2r_status describe_grid(task *t, cf_field *f, owned_crs *crs, regrid_plan **pla
         OSRSetFromUserInput(p.crs = OSRNewSpatialReference(NULL), f->request->crs->text);
     else
         TRY(read_crs(t, f, p.mapping, metres_in(p.x.array) > 0 ? metres_in(p.x.array) : 1, &p.crs));
-    TRY(place(t, &p, plan));
-    f->layout.flips_rows &= !*plan;
+    if (!f->request->omits_places)
+        TRY(place(t, &p, plan));
+    /* Rows that have no place go as GDAL has them, whatever their coordinate, or an append could mix both ways. */
+    if (!r->has_transform)
+        f->layout.flips_rows = !*plan && !is_top_down(f) && f->dataset->format->is_bottom_up &&
+                               !is_made_up(&f->array->dimensions[f->layout.y]);
     bool is_kept = true;
     TRY(convert_crs(t, f->request->crs ? NULL : p.crs, crs, &is_kept));
     if (!is_kept)
