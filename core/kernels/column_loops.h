@@ -65,7 +65,11 @@ ALWAYS_INLINE lane_fold merged(fold_kind kind, lane_fold a, lane_fold b) {
 enum { SLIDE_LANES = 32 };
 
 /* A loop that is to become vector operations, and not to be unrolled first. */
+#ifdef __clang__
+#define FOR_EACH_LANE(lanes) _Pragma("GCC unroll 1") for (int x = 0; x < (lanes); x++)
+#else
 #define FOR_EACH_LANE(lanes) _Pragma("GCC ivdep") _Pragma("GCC unroll 1") for (int x = 0; x < (lanes); x++)
+#endif
 
 /* Van Herk's method. The rows are cut into blocks as long as a window, which is then the end of one block and the start
  * of the next: three merges for each row, whatever the length, and nothing is ever subtracted. */

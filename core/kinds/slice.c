@@ -6,6 +6,7 @@ typedef struct {
     view view;
     int64_t x, y;
     plane first;
+    instant *own_times; /* or NULL */
 } slice;
 
 static plane in_source(const view *v, plane p) {
@@ -62,8 +63,14 @@ static void explain_slice(const view *v, buffer *out) {
                    (long long)s->y);
     if (r->bands != source->bands)
         put_format(out, " band %lld", (long long)s->first.band + 1);
+    if (s->own_times)
+        put_format(out, " the steps, moved to start at %s", format_instant(*r->times).text);
     if (r->steps != source->steps)
         put_format(out, " steps %lld..%lld", (long long)s->first.step, (long long)(s->first.step + r->steps - 1));
+}
+
+static void destroy(view *v) {
+    free(((slice *)v)->own_times);
 }
 
 static const view_class SLICE = {read_slice,
@@ -76,7 +83,8 @@ static const view_class SLICE = {read_slice,
                                  .packing = slice_packing,
                                  .copy_tile = copy_slice_tile,
                                  .has_overview = slice_has_overview,
-                                 .stage = stage_slice};
+                                 .stage = stage_slice,
+                                 .destroy = destroy};
 
 /* Starts at a cell and a plane of `source`; the caller then sets how far it goes. */
 static k2r_status slice_from(task *t, view *source, int64_t x, int64_t y, plane first, view **out) {
@@ -176,5 +184,12 @@ k2r_status view_step(task *t, view *v, int64_t step, view **out) {
 k2r_status view_steps(task *t, view *v, int64_t first, int64_t count, view **out) {
     TRY(slice_from(t, v, 0, 0, (plane){first, 0}, out));
     (*out)->raster.steps = count;
+    return K2R_OK;
+}
+
+k2r_status view_retimed(task *t, view *v, instant **times, view **out) {
+    TRY(view_alias(t, v, **times, out));
+    (*out)->raster.times = ((slice *)*out)->own_times = take(times);
+    (*out)->raster.grouping = UNGROUPED;
     return K2R_OK;
 }

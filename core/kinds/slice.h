@@ -18,3 +18,6 @@ k2r_status view_band(task *t, view *v, const char *text, view **out);
 k2r_status view_steps(task *t, view *v, int64_t first, int64_t count, view **out);
 /* One step, which is no longer a series. */
 k2r_status view_step(task *t, view *v, int64_t step, view **out);
+
+/* The same cells at other times, which it takes over if it succeeds. */
+k2r_status view_retimed(task *t, view *v, instant **times, view **out);

@@ -45,12 +45,7 @@ k2r_status view_shifted(task *t, view *v, const char *text, view **out) {
         if (llabs(instant_parts(times[i]).year) > MOST_YEAR)
             return FAIL(t, K2R_TOO_BIG, "a shift of %s goes past the year %d", text, MOST_YEAR);
     }
-    int32_t *picks = malloc(r->steps * sizeof *picks);
-    if (!picks)
-        return FAIL_MEMORY(t);
-    for (int32_t i = 0; i < r->steps; i++)
-        picks[i] = i;
-    return view_picked_steps(t, v, &(raster){.steps = r->steps, .times = times}, &picks, out);
+    return view_retimed(t, v, &times, out);
 }
 
 k2r_status view_lagged(task *t, view *series, double steps, view **out) {
