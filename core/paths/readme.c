@@ -51,7 +51,7 @@ k2r_status write_readme(task *t, tree *tr, buffer *out) {
              "k2rfs serves compressed rasters as ordinary files. A path is a query, and reading it gives the answer.\n"
              "Most paths are not listed: just open them, in a GIS or with cat.\n\n");
     put_example(out, "r/", name, ".tif", "the whole raster, as a GeoTIFF");
-    put_example(out, "r/", name, "/info.json", "size, type and CRS; also stats.json, min, max, preview.png");
+    put_example(out, "r/", name, "/info.json", "size, type and CRS; also stats.json, median, area/mean, classes.csv");
     put_example(out, "r/", name, "/window/0_0_99_99.tif", "columns and rows 0 to 99; also .npy .asc .csv .png");
     put_example(out, "r/", name, "/bbox/W_S_E_N.tif", "a box in the raster's CRS");
     put_example(out, "r/", name, "/cell/0_0", "one cell; also point/X_Y and lonlat/LON_LAT");

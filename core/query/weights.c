@@ -87,6 +87,9 @@ k2r_status weights_multiply(task *t, view *v, view *by, view *more, view **out) 
     raster shape;
     TRY(check_planes(t, &v->raster, &more->raster));
     TRY(overlap(t, (view *[]){v, more, by}, by ? 3 : 2, &cut, &shape));
+    if (shape.steps != v->raster.steps || (shape.is_series && !same_steps(&shape, &v->raster)))
+        return FAIL(t, K2R_INVALID,
+                    "the weights have finer steps than the view; group them alike, as in tsum(w,month)");
     TRY(check_weights(t, cut.views[1]));
     if (!by) {
         *out = view_retain(cut.views[1]);

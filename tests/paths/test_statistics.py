@@ -159,6 +159,13 @@ def test_whole_numbers_keep_all_their_bits(work):
     assert float(work.text("r/near/area/stddev")) == pytest.approx(0.5, rel=1e-6)
 
 
+def test_infinite_and_huge_values(work):
+    work.store("a", np.array([[-np.inf, -1e308, -5e-324, 1e308, np.inf, np.inf, np.nan]]))
+    row = work.table("r/a/p0,p20,p50,p60,p70,mode,variety.csv")[0]
+    assert [float(value) for value in row.values()] == [-np.inf, -1e308, 5e307, 1e308, np.inf, np.inf, 5]
+    assert "infinite" in work.refuses("cat", "r/a/window/3_0_6_0/weight/a/mean")
+
+
 def test_more_values_than_a_pass_holds(work):
     values = np.random.default_rng(3).permutation(1200 * 1000).reshape(1000, 1200).astype("f4")
     values[-1, :3] = 1_190_000
@@ -301,6 +308,24 @@ def test_area_and_weights_hold_for_the_rest_of_the_path(work):
     )
 
 
+def test_weights_by_period_follow_the_steps(work):
+    steps = np.random.default_rng(7).integers(1, 9, (4, 5, 6)).astype("u1")
+    work.series("s", steps)
+    row = work.table("r/s/weight/(tsum(s,month))/t/1/mean,median.csv")[0]
+    assert_row(row, steps[1].astype("f8"), steps[:2].sum(0), "mean,median")
+
+
+def test_results_do_not_depend_on_threads(work):
+    work.store("a", terrain(1300, 800).astype("f4"))
+    work.layer("boxes", [box(0.3, 0.7, 1250.1, 790.9)])
+    paths = [f"r/a/weight/a/{grouping}sum,stddev,p33.csv" for grouping in ("", "zonal/(a>999)/", "zonal/boxes/")]
+    answers = []
+    for threads in (1, 3):
+        with work.mounted(f"threads={threads}") as mount:
+            answers.append([(mount / path).read_text() for path in paths])
+    assert answers[0] == answers[1]
+
+
 def test_weights_that_cannot_serve_are_refused(work):
     work.series("s", np.ones((2, 4, 4), "i2"))
     work.store("a", np.arange(16, dtype="f4").reshape(4, 4))
@@ -311,6 +336,7 @@ def test_weights_that_cannot_serve_are_refused(work):
         "a/weight/coarse/mean": "cell size",
         "a/weight/s/mean": "pick one step",
         "s/weight/s/reduce/mean/mean": "tsum(a*w)/tsum(w)",
+        "s/by/year/sum/weight/s/mean": "finer steps",
         "nowhere/area/mean": "no true area",
         "a/mean,mean.csv": "twice",
         "a/mean,avg.csv": "no statistic 'avg'",
