@@ -138,10 +138,11 @@ static k2r_status lookup_member(task *t, path_node *directory, const char *name,
 
 static k2r_status list_members(task *t, path_node *directory, listing *out) {
     const raster *r = &directory->view->raster;
-    bool stored = view_statistics_are_stored(t, directory->view);
+    bool is_plain = weighting_is_none(directory->weighting),
+         stored = is_plain && view_statistics_are_stored(t, directory->view);
     const bool holds[] = {[ALWAYS] = true,
                           [IF_TIFF_HOLDS] = geotiff_holds(r),
-                          [IF_STORED] = stored || view_totals_are_stored(t, directory->view),
+                          [IF_STORED] = stored || (is_plain && view_totals_are_stored(t, directory->view)),
                           [IF_BANDS] = r->bands > 1,
                           [IF_SERIES] = r->is_series,
                           [IF_STORED_SERIES] = stored && r->is_series};

@@ -14,14 +14,20 @@ void batch_free(batch *b) {
     free(take(&b->censuses));
 }
 
+static int64_t key_of_stored(k2r_type type, long double value) {
+    if (type_is_float(type))
+        return distinct_key(type, key_of(type, (double)value));
+    return type == K2R_UINT64 ? (int64_t)(uint64_t)value ^ INT64_MIN : (int64_t)value;
+}
+
 key_range batch_keys(const batch *b, const group *g) {
     k2r_type type = b->region->values->raster.type;
-    return (key_range){distinct_key(type, g->keys.lo), distinct_key(type, g->keys.hi)};
+    return (key_range){key_of_stored(type, g->tally.min), key_of_stored(type, g->tally.max)};
 }
 
 static uint64_t bytes_for(const batch *b, const group *g) {
     uint64_t a_census = MAX(b->most_keys, MOST_CENSUS_BINS / 4),
-             keys = MIN(MIN((uint64_t)g->cells, keys_span(g->keys) | 1), a_census * ((b->room + 2) / 3));
+             keys = MIN(MIN((uint64_t)g->cells, keys_span(batch_keys(b, g)) | 1), a_census * ((b->room + 2) / 3));
     return b->room * (3 * sizeof(census)) + keys * BYTES_A_KEY;
 }
 

@@ -21,14 +21,10 @@ const group *group_of_zone(const group_table *table, int64_t zone) {
 }
 
 static group group_of_summary(k2r_type type, int64_t zone, const summary *s) {
-    return (group){zone, (int64_t)s->count, {s->lo, s->hi}, tally_of_summary(type, s)};
+    return (group){zone, (int64_t)s->count, tally_of_summary(type, s)};
 }
 
 static void group_add(group *total, const group *part) {
-    if (!part->cells)
-        return;
-    total->keys = !total->cells ? part->keys
-                                : (key_range){MIN(total->keys.lo, part->keys.lo), MAX(total->keys.hi, part->keys.hi)};
     total->cells += part->cells;
     tally_add(&total->tally, &part->tally);
 }
@@ -70,7 +66,6 @@ static void note_keys(const pass *self, int64_t zone, const int64_t *keys, const
     spread -= deviations * (deviations / total);
     group part = {zone,
                   count,
-                  range,
                   {(long double)centre * total + deviations, exact_value(kind, range.lo), exact_value(kind, range.hi),
                    total, range.lo == range.hi || spread < 0 ? 0 : spread}};
     put_bytes(notes, &part, sizeof part);
@@ -119,7 +114,9 @@ static group group_of_bounds(task *t, const region *r) {
                : count            ? view_bounds(t, r->values, r->plane, r->area)
                                   : NODATA_BOUNDS;
     count *= r->has_every_plane ? raster_planes(&r->values->raster) : 1;
-    return (group){0, b.valid == NONE_VALID ? 0 : count, {b.lo, b.hi}};
+    value_kind kind = {r->values->raster.type, UNSCALED};
+    return b.valid == NONE_VALID ? (group){0}
+                                 : (group){0, count, {.min = exact_value(kind, b.lo), .max = exact_value(kind, b.hi)}};
 }
 
 static k2r_status find_groups(task *t, const region *r, bool needs_tallies, group_table *out) {
@@ -144,28 +141,40 @@ static k2r_status with_plain_keys(task *t, const region *r, bool in_order, view 
     return K2R_OK;
 }
 
-k2r_status region_measure(task *t, const region *asked, const statistic *wanted, int count, group_table *out) {
-    bool needs[BY_SEQUENCE + 1] = {0};
+static bool any_is_by(accumulator kind, const statistic *wanted, int count) {
     for (int i = 0; i < count; i++)
-        needs[statistic_is(wanted[i])->accumulator] = true;
-    bool needs_order = needs[BY_RANK] || needs[BY_FREQUENCY];
-    SCOPED_VIEW view *physical = NULL;
-    region r;
-    TRY(with_plain_keys(t, asked, needs_order, &physical, &r));
-    TRY(find_groups(t, &r, needs[BY_TALLY], out));
-    scaling scale = region_kind(&r).scaling;
-    for (size_t i = 0; i < out->count; i++)
-        out->groups[i].tally = tally_scaled(out->groups[i].tally, scale);
-    if (!needs_order || !out->count)
-        return K2R_OK;
+        if (statistic_is(wanted[i])->accumulator == kind)
+            return true;
+    return false;
+}
+
+static k2r_status begin_results(task *t, const statistic *wanted, int count, group_table *out) {
     out->width = count;
     if (!(out->results = malloc(out->count * count * sizeof *out->results)))
         return FAIL_MEMORY(t);
     for (size_t i = 0; i < out->count * count; i++)
         out->results[i] = statistic_of_nothing(wanted[i % count]);
-    if (needs[BY_RANK])
+    return K2R_OK;
+}
+
+k2r_status region_measure(task *t, const region *asked, const statistic *wanted, int count, group_table *out) {
+    bool has_ranks = any_is_by(BY_RANK, wanted, count), has_frequencies = any_is_by(BY_FREQUENCY, wanted, count);
+    SCOPED_VIEW view *physical = NULL;
+    region r;
+    TRY(with_plain_keys(t, asked, has_ranks || has_frequencies, &physical, &r));
+    TRY(find_groups(t, &r, any_is_by(BY_TALLY, wanted, count), out));
+    if (!out->count)
+        return K2R_OK;
+    if (has_ranks || has_frequencies)
+        TRY(begin_results(t, wanted, count, out));
+    if (has_ranks)
         TRY(groups_find_quantiles(t, &r, wanted, out));
-    return needs[BY_FREQUENCY] ? groups_find_frequencies(t, &r, wanted, out) : K2R_OK;
+    if (has_frequencies)
+        TRY(groups_find_frequencies(t, &r, wanted, out));
+    scaling scale = region_kind(&r).scaling;
+    for (size_t i = 0; i < out->count; i++)
+        out->groups[i].tally = tally_scaled(out->groups[i].tally, scale);
+    return K2R_OK;
 }
 
 k2r_status region_classes(task *t, const region *asked, buffer *rows) {

@@ -6,12 +6,12 @@
 
 enum { MOST_STATISTICS = 128, MOST_ZONES = 1 << 25, MOST_CLASSES = 1 << 16, MOST_CLASS_ROWS = 1 << 22 };
 
-/* The valid cells of one zone, or of a region without zones. */
+/* The valid cells of one zone, or of a region without zones. If no statistic needs a tally, the number of cells and the
+ * extremes may be mere bounds. */
 typedef struct {
-    int64_t zone;   /* its key in the raster of zones */
-    int64_t cells;  /* or more, unless there is a tally */
-    key_range keys; /* likewise, or wider */
-    tally tally;
+    int64_t zone; /* its key in the raster of zones */
+    int64_t cells;
+    tally tally; /* in stored units until the last pass is over */
 } group;
 
 /* Starts zeroed. */

@@ -18,31 +18,30 @@ def weighted_quantile(distinct, weights, share):
     return distinct[at : at + 1 + is_met].mean()
 
 
-def expected(name, values, weights=None):
-    """`values` and `weights` have NaN for nodata."""
+def expected(names, values, weights=None):
+    """By name. `values` and `weights` have NaN for nodata."""
     each = np.ones(values.shape) if weights is None else np.broadcast_to(weights, values.shape)
     kept = ~np.isnan(values) & (each > 0)
     values, each = values[kept], each[kept]
     if not values.size:
-        return 0 if name in ("count", "variety") else np.nan
-    if name in ("count", "min", "max", "sum", "mean", "stddev"):
-        mean = np.average(values, weights=each)
-        spread = np.sqrt(np.average((values - mean) ** 2, weights=each))
-        return dict(count=each.sum(), min=values.min(), max=values.max(), sum=values @ each, mean=mean, stddev=spread)[
-            name
-        ]
+        return {name: 0 if name in ("count", "variety") else np.nan for name in names}
+    mean = np.average(values, weights=each)
     distinct, places = np.unique(values, return_inverse=True)
     totals = np.bincount(places, each)
-    if name in ("mode", "variety"):
-        return distinct[np.argmax(totals)] if name == "mode" else len(distinct)
-    percent = 50 if name == "median" else float(name[1:])
-    return np.percentile(values, percent) if weights is None else weighted_quantile(distinct, totals, percent / 100)
+    found = dict(count=each.sum(), min=distinct[0], max=distinct[-1], sum=(values * each).sum(), mean=mean)
+    found.update(stddev=np.sqrt(np.average((values - mean) ** 2, weights=each)))
+    found.update(mode=distinct[np.argmax(totals)], variety=len(distinct))
+    percents = {name: 50 if name == "median" else float(name[1:]) for name in names if name not in found}
+    if weights is None:
+        return found | dict(zip(percents, np.percentile(values, list(percents.values()))))
+    return found | {name: weighted_quantile(distinct, totals, percent / 100) for name, percent in percents.items()}
 
 
 def assert_row(row, values, weights=None, names=ASKED):
     """Float32 cells are printed in their own type."""
+    answers = expected(names.split(","), values, weights)
     for name in names.split(","):
-        wanted, found = expected(name, values, weights), float(row[name] or "nan")
+        wanted, found = answers[name], float(row[name] or "nan")
         assert found == pytest.approx(wanted, rel=1e-10, abs=1e-10, nan_ok=True) or np.float32(found) == wanted, name
 
 
@@ -189,7 +188,7 @@ def test_zonal_functions(work):
     zones = np.arange(values.size).reshape(values.shape) // 7 % 3
     work.store("z", zones.astype("u1"))
     for function, name in (("zonalp90(a,z)", "p90"), ("zonalmode(a,z)", "mode"), ("zonalvariety(a,z)", "variety")):
-        wanted = np.array([expected(name, values[zones == z]) for z in range(3)])[zones]
+        wanted = np.array([expected([name], values[zones == z])[name] for z in range(3)])[zones]
         assert np.allclose(work.calc(function), wanted)
     spread = np.array([np.ptp(np.nanpercentile(values[zones == z], [25, 75])) for z in range(3)])[zones]
     assert np.allclose(work.calc("zonalquantile(a,z,0.75)-zonalquantile(a,z,0.25)"), spread)
@@ -203,6 +202,7 @@ def test_bounds_spare_most_leaves(work):
     with work.mounted() as mount:
         assert (mount / "r/blocks/classes.csv").read_text().count(",65536,0.0625\n") == 16
         assert (mount / "r/blocks/median").read_text() == "7.5\n"
+        assert "stats.json" not in [path.name for path in (mount / "r/a/area").iterdir()]
         assert mount.counter("leaves_decoded") == 0
         assert (mount / "r/a/median").read_text() == "1023\n"
         assert 0 < mount.counter("leaves_decoded") < 4096 / 6
