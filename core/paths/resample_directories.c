@@ -1,6 +1,8 @@
 #include "paths/resample_directories.h"
 
 #include "algebra/terms.h"
+#include "kinds/overlap.h"
+#include "kinds/seam.h"
 #include "paths/members.h"
 #include "resample/resample.h"
 #include "resample/warp.h"
@@ -105,3 +107,18 @@ static k2r_status lookup_block_side(task *t, path_node *directory, const char *n
 const directory_class WARP_DIRECTORY = {.lookup = lookup_crs};
 const directory_class ALIGN_DIRECTORY = {.lookup = lookup_model, .takes_expressions = true};
 const directory_class COARSEN_DIRECTORY = {.lookup = lookup_block_side};
+
+k2r_status named_raster_on_grid(task *t, const path_node *directory, const char *name, view **out) {
+    const raster *grid = &directory->view->raster;
+    SCOPED_VIEW view *named = NULL;
+    SCOPED_VIEW view *turned = NULL;
+    int64_t x, y;
+    TRY(named_raster(t, directory, name, &named));
+    k2r_status status = view_on_longitudes(t, named, grid, &turned);
+    if (!status)
+        status = grid_offset(t, grid, &turned->raster, &x, &y);
+    if (status == K2R_INVALID)
+        return FAIL_WITHIN(t, "put align/%.200s/nearest/ or align/%.200s/mean/ before this step", name, name);
+    *out = status ? NULL : take(&named);
+    return status;
+}

@@ -4,3 +4,6 @@
 #include "paths/directories.h"
 
 extern const directory_class WARP_DIRECTORY, ALIGN_DIRECTORY, COARSEN_DIRECTORY;
+
+/* As named_raster, for one that must be on the grid of the directory's view. A refusal shows how to align them. */
+k2r_status named_raster_on_grid(task *t, const path_node *directory, const char *name, view **out);

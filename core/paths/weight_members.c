@@ -2,6 +2,7 @@
 #include "geo/ground.h"
 #include "kinds/overlap.h"
 #include "paths/members.h"
+#include "paths/resample_directories.h"
 
 static k2r_status area_node(task *t, const path_node *directory, path_node **out) {
     SCOPED_GROUND ground measurable = {0};
@@ -21,7 +22,7 @@ static void set_weights(path_node *n, view **weights) {
 static k2r_status lookup_weights(task *t, path_node *directory, const char *name, path_node **out) {
     SCOPED_VIEW view *named = NULL;
     SCOPED_VIEW view *weights = NULL;
-    TRY(named_raster(t, directory, name, &named));
+    TRY(named_raster_on_grid(t, directory, name, &named));
     TRY(weights_multiply(t, directory->view, directory->weighting.by, named, &weights));
     TRY(directory_node(t, directory, &VIEW_DIRECTORY, out));
     (*out)->is_view = true;

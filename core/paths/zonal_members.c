@@ -1,6 +1,7 @@
 /* The paths that group a view's cells by zones or features: zonal/ and sample/. */
 #include "formats/statistics.h"
 #include "paths/members.h"
+#include "paths/resample_directories.h"
 
 typedef struct {
     const char *name;
@@ -100,7 +101,7 @@ static k2r_status zones_directory(task *t, const path_node *directory, const cha
     if (is_layer)
         return layer_node_of(t, directory, name, &under_layer, out);
     SCOPED_VIEW view *zones = NULL;
-    TRY(named_raster(t, directory, name, &zones));
+    TRY(named_raster_on_grid(t, directory, name, &zones));
     TRY(directory_node(t, directory, &under_zones, out));
     node_depend_on(*out, zones);
     (*out)->zones = take(&zones);

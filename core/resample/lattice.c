@@ -352,7 +352,7 @@ typedef struct {
 } placed_leaf;
 
 static k2r_status fill_from_leaf(task *t, const request *r, const squares *at, const patch *p) {
-    cache_key key = {r->lattice->cache_owner + 1 + (r->across != 0) + 2 * (r->down != 0), patch_number(at)};
+    cache_key key = {r->lattice->cache_owner + (r->down != 0 ? 3 : 1) + (r->across != 0), patch_number(at)};
     const placed_leaf *kept = (placed_leaf *)task_find(t, key);
     if (!kept) {
         SCOPED_MEMORY placed_leaf *made = malloc(sizeof *made);
@@ -441,7 +441,7 @@ static k2r_status fill_smoothly(task *t, const request *r, const patch *p, cell_
 static k2r_status fill_patches(task *t, const request *r, area a, int shift) {
     const lattice *l = r->lattice;
     for (squares s = patches_over(l, a, shift); squares_next(&s);) {
-        if (r->exact_cells && s.part.w * s.part.h < NODES * NODES) { /* which is less work than a fit */
+        if (r->exact_cells && s.part.w * s.part.h < (int64_t)NODES * NODES) { /* which is less work than a fit */
             TRY(fill_exactly(t, r, s.part));
             continue;
         }

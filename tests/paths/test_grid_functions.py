@@ -190,6 +190,8 @@ def test_the_refusal_of_two_grids_shows_an_align_that_works(work):
     ]:
         assert f"with {advice}" in work.refuses("cat", f"calc/{expression}"), expression
         assert np.isfinite(work.calc(advice)).any()
+    assert "align/degrees/mean/" in work.refuses("cat", "r/fine/zonal/degrees.csv")
+    assert work.table("r/fine/align/degrees/mean/zonal/degrees.csv")
 
 
 def test_weights_reach_into_blocks(work):
