@@ -79,6 +79,6 @@ int64_t cells_in_piece(const view *series, int64_t read, int64_t held) {
     int64_t bytes_a_cell = held * (int64_t)sizeof(double),
             tile_bytes = MIN(r->width, TILE_SIDE) * MIN(r->height, TILE_SIDE) * MIN(type_size(r->type), 2);
     bool tiles_stay = (uint64_t)(read * tile_bytes) <= cache_read_counters().limit / 2;
-    int64_t best = tiles_stay ? CLAMP(CACHED_BYTES / bytes_a_cell, LEAF_CELLS, LEAF_SIDE * TILE_SIDE) : TILE_CELLS;
+    int64_t best = tiles_stay ? CLAMP(CACHED_BYTES / bytes_a_cell, LEAF_CELLS, TILE_CELLS / LEAF_SIDE) : TILE_CELLS;
     return CLAMP(PIECE_BYTES / bytes_a_cell, 1, best);
 }
