@@ -172,25 +172,6 @@ bool packing_discover(buffer *out, cells c, int w, int h, int together, const su
     return true;
 }
 
-ALWAYS_INLINE void unpack_as(k2r_type type, const int32_t *restrict numbers, int64_t count, scaling s,
-                             void *restrict out) {
-    for (int64_t i = 0; i < count; i++)
-        if (type == K2R_FLOAT32)
-            ((float *)out)[i] = (float)scaled(s, numbers[i]);
-        else
-            ((double *)out)[i] = scaled(s, numbers[i]);
-}
-
-void unpack_row(const int32_t *numbers, int64_t count, scaling s, k2r_type type, void *out) {
-    const scaling undivided = {s.multiplier, s.addend, 1}; /* the division would be most of the work */
-    if (s.divisor != 1)
-        unpack_as(type, numbers, count, s, out);
-    else if (type == K2R_FLOAT32)
-        unpack_as(K2R_FLOAT32, numbers, count, undivided, out);
-    else
-        unpack_as(K2R_FLOAT64, numbers, count, undivided, out);
-}
-
 bool packing_apply(const packing *p, cells c, int w, int h, cells numbers) {
     for (int y = 0; y < h; y++) {
         scaling s = packing_of_row(p, y);
@@ -202,7 +183,7 @@ bool packing_apply(const packing *p, cells c, int w, int h, cells numbers) {
         }
         memcpy(to.valid, row.valid, w);
         alignas(8) uint8_t back[TILE_SIDE * sizeof(double)];
-        unpack_row(to.values, w, s, c.type, back);
+        kernels()->unpack(to.values, w, s, c.type, back);
         for (int x = 0; x < w; x++)
             if (row.valid[x] && key_load(c.type, back, x) != key_load(c.type, row.values, x))
                 return false;

@@ -24,7 +24,5 @@ bool packing_write(buffer *out, const scaling *of_rows, int rows);
  * in groups of `together` rows, which is 1 or all of them. */
 bool packing_discover(buffer *out, cells c, int w, int h, int together, const summary *s);
 
-/* Whole numbers to the floats that they stand for. */
-void unpack_row(const int32_t *numbers, int64_t count, scaling s, k2r_type type, void *out);
 /* Fills `numbers`, which are Int32. False unless they give back every valid cell to the bit. */
 bool packing_apply(const packing *p, cells c, int w, int h, cells numbers);

@@ -32,7 +32,8 @@ typedef struct tile {
     struct tile *inner;          /* if it wraps one, and then has no structure of its own */
     packing packing;             /* with no spans unless it is packed */
     size_t size, structure_size; /* of all its bytes, and of the last ones, which the encoding wrote */
-    uint8_t bytes[];
+    uint8_t *bytes;              /* in `room`, or in the tile that wraps this one */
+    uint8_t room[];
 } tile;
 
 static inline void tile_release(tile **t) {
@@ -46,8 +47,8 @@ tile *tile_allocate(tile_shape shape, const summary *s, size_t size);
 k2r_status tile_open(task *t, tile *self, tile *snapshot);
 
 /* The tile that has the structure: this one, or the last that it wraps. */
-static inline tile *tile_core(const tile *self) {
-    return self->inner ? tile_core(self->inner) : (tile *)self;
+static inline const tile *tile_core(const tile *self) {
+    return self->inner ? tile_core(self->inner) : self;
 }
 
 /* Areas count from the tile's corner. */

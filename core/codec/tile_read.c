@@ -16,8 +16,11 @@ tile *tile_allocate(tile_shape shape, const summary *s, size_t size) {
     tile *self = malloc(memory);
     if (!self)
         return NULL;
-    *self = (tile){
-        .item = {.bytes = memory, .references = 1, .destroy = destroy}, .shape = shape, .summary = *s, .size = size};
+    *self = (tile){.item = {.bytes = memory, .references = 1, .destroy = destroy},
+                   .shape = shape,
+                   .summary = *s,
+                   .size = size,
+                   .bytes = self->room};
     memset(self->bytes + size, 0, BITS_SLACK);
     return self;
 }
@@ -66,10 +69,10 @@ k2r_status tile_open(task *t, tile *self, tile *snapshot) {
     if (codes_are_flat(head.shape.root))
         return cursor_left(&c) ? FAIL_IMPOSSIBLE(t, "size") : K2R_OK;
     if (snapshot) {
-        snapshot = tile_core(snapshot);
-        head.snapshot = snapshot->structure;
+        head.snapshot = tile_core(snapshot)->structure;
         if (!head.snapshot || head.snapshot->snapshot || head.snapshot->encoding != head.encoding ||
-            !head.encoding->has_logs || snapshot->shape.w != self->shape.w || snapshot->shape.h != self->shape.h)
+            !head.encoding->has_logs || head.snapshot->shape.w != self->shape.w ||
+            head.snapshot->shape.h != self->shape.h)
             return FAIL_IMPOSSIBLE(t, "snapshot");
         snapshot->item.references++;
         self->snapshot = snapshot;

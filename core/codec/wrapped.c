@@ -13,9 +13,10 @@ static tile_shape folded_shape(tile_shape shape) {
 }
 
 static k2r_status open_inner(task *t, tile *self, tile_shape shape, const summary *s, cursor c, tile *snapshot) {
-    if (!(self->inner = tile_allocate(shape, s, cursor_left(&c))))
+    if (!(self->inner = tile_allocate(shape, s, 0)))
         return FAIL_MEMORY(t);
-    memcpy(self->inner->bytes, c.at, cursor_left(&c));
+    self->inner->size = cursor_left(&c);
+    self->inner->bytes = self->bytes + self->size - self->inner->size;
     TRY(tile_open(t, self->inner, snapshot));
     self->item.bytes += self->inner->item.bytes;
     return K2R_OK;
@@ -70,6 +71,7 @@ static k2r_status read_packed(task *t, const tile *self, area a, int64_t fill, c
     uint8_t valid[ROOM];
     bool has_gaps = self->summary.count < (uint64_t)self->shape.w * self->shape.h;
     cells numbers = {K2R_INT32, values, has_gaps ? valid : NULL, a.w};
+    const kernel_set *kernel = kernels();
     int64_t rows = ROOM / round_up(a.w, LEAF_SIDE) / LEAF_SIDE * LEAF_SIDE;
     for (int64_t top = a.y / rows * rows; top < a.y + area_extent(a).h; top += rows) {
         area part = area_within(a, (area){0, top, TILE_SIDE, rows, 0});
@@ -78,8 +80,8 @@ static k2r_status read_packed(task *t, const tile *self, area a, int64_t fill, c
         TRY(tile_read(t, self->inner, part, 0, numbers));
         for (int64_t y = 0; y < part.h; y++) {
             cells to = cells_at(cells_of_part(out, a, part), 0, y);
-            unpack_row(values + y * a.w, a.w, packing_of_row(&self->packing, (int)(part.y + (y << a.level))), to.type,
-                       to.values);
+            kernel->unpack(values + y * a.w, a.w, packing_of_row(&self->packing, (int)(part.y + (y << a.level))),
+                           to.type, to.values);
             for (int64_t x = 0; has_gaps && x < a.w; x++)
                 if (!valid[y * a.w + x])
                     key_store(to.type, to.values, x, fill);

@@ -11,5 +11,6 @@
 #define KERNEL_SET(name)                                                                                               \
     {                                                                                                                  \
         name, encode_leaf, decode_leaf, leaf_to_cells, uniform_leaves, summarise_leaf, subtract, summarise,            \
-            to_physical, from_doubles, keep_range, mark_valid, repeat, apply, checksum, &GRID_KERNELS, &COLUMN_KERNELS \
+            to_physical, unpack, from_doubles, keep_range, mark_valid, repeat, apply, checksum, &GRID_KERNELS,         \
+            &COLUMN_KERNELS                                                                                            \
     }

@@ -283,6 +283,25 @@ static void to_physical(cells c, int64_t count, scaling s, double *out) {
             out[i] = scaled(s, out[i]);
 }
 
+ALWAYS_INLINE void unpack_as(k2r_type type, const int32_t *restrict numbers, int64_t count, scaling s,
+                             void *restrict out) {
+    for (int64_t i = 0; i < count; i++)
+        if (type == K2R_FLOAT32)
+            ((float *)out)[i] = (float)scaled(s, numbers[i]);
+        else
+            ((double *)out)[i] = scaled(s, numbers[i]);
+}
+
+static void unpack(const int32_t *numbers, int64_t count, scaling s, k2r_type type, void *out) {
+    const scaling undivided = {s.multiplier, s.addend, 1}; /* the division would be most of the work */
+    if (s.divisor != 1)
+        unpack_as(type, numbers, count, s, out);
+    else if (type == K2R_FLOAT32)
+        unpack_as(K2R_FLOAT32, numbers, count, undivided, out);
+    else
+        unpack_as(K2R_FLOAT64, numbers, count, undivided, out);
+}
+
 ALWAYS_INLINE void store_doubles(k2r_type type, const double *restrict in, int64_t count, double fill,
                                  void *restrict values, uint8_t *restrict valid) {
     const double past = type == K2R_FLOAT32 ? 0x1.ffffffp127 : INFINITY; /* the least that rounds to infinity */

@@ -98,6 +98,8 @@ typedef struct {
     summary (*summarise)(cells c, int64_t count); /* count <= TILE_CELLS */
     /* Invalid cells become NaN. */
     void (*to_physical)(cells c, int64_t count, scaling s, double *out);
+    /* Whole numbers to the values of a float type that they stand for. */
+    void (*unpack)(const int32_t *numbers, int64_t count, scaling s, k2r_type type, void *out);
     /* Values that are not finite in the type become invalid, with the key `fill`. Integers must fit the type. */
     void (*from_doubles)(const double *values, int64_t count, int64_t fill, cells out);
     /* Cells outside the keys lo..hi, and those already invalid, become invalid with the key `fill`. */

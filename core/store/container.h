@@ -10,7 +10,13 @@ enum { FORMAT_VERSION = 2, HEADER_SIZE = 64, MOST_ROOT_BYTES = 64 << 20 };
 typedef enum { CONTENT_RASTER = 1, CONTENT_LAYER = 2 } content_kind;
 
 /* What a reader must know beyond version 1. A file that uses none of it is a version 1 file. */
-enum { FEATURE_RUNS = 1, FEATURE_PACKED_TILES = 2, FEATURE_CODED_BLOCKS = 4, ALL_FEATURES = 7 };
+enum {
+    FEATURE_RUNS = 1,
+    FEATURE_PACKED_TILES = 2,
+    FEATURE_CODED_BLOCKS = 4,
+    FEATURE_COMPACT_PAGES = 8,
+    ALL_FEATURES = 15
+};
 /* What a reader may ignore. This one says that an append may start to use features. */
 enum { HINT_MAY_UPGRADE = 1 };
 

@@ -1,9 +1,44 @@
 #include "store/directory.h"
 
-void page_write(buffer *out, k2r_type type, const entry *entries, int count) {
+/* The lowest bits of an entry's first number: two in a compact page, and one in another. */
+enum { ENTRY_PLAIN, ENTRY_LOG, ENTRY_REPEAT };
+
+/* Whether the sum of squares is so small that `squares` gives it exactly. */
+static bool has_whole_squares(k2r_type type, const summary *s) {
+    uint64_t range = (uint64_t)s->hi - (uint64_t)s->lo;
+    return !type_is_float(type) && range < 1 << 18 && (uint128)range * range * s->count < UINT64_C(1) << 36;
+}
+
+static void write_summary(buffer *out, k2r_type type, bool is_compact, const summary *s, uint64_t *last_lo) {
+    put_varint(out, s->count);
+    if (!s->count)
+        return;
+    put_varint(out, zigzag((int64_t)((uint64_t)s->lo - *last_lo)));
+    put_varint(out, (uint64_t)s->hi - (uint64_t)s->lo);
+    *last_lo = (uint64_t)s->lo;
+    if (s->lo == s->hi)
+        return;
+    /* Infinities of both signs make a NaN, whose sign would differ between processors. */
+    if (type_is_float(type))
+        put_double(out, isnan(s->sum) ? NAN : s->sum);
+    else
+        put_varint(out, s->excess);
+    if (is_compact && has_whole_squares(type, s)) {
+        double excess = (double)s->excess, pairs = (s->squares + excess * excess / (double)s->count - excess) / 2;
+        put_varint(out, pairs > 0 && pairs < 0x1p36 ? (uint64_t)(pairs + 0.5) : 0);
+    } else {
+        put_double(out, isnan(s->squares) ? NAN : s->squares);
+    }
+}
+
+void page_write(buffer *out, k2r_type type, bool is_compact, const entry *entries, int count) {
     uint64_t end = 0, last_lo = 0;
     for (const entry *e = entries; e < entries + count; e++) {
-        put_varint(out, (uint64_t)e->piece.size << 1 | (e->back != 0));
+        if (e->repeats) {
+            put_varint(out, (uint64_t)e->repeats << 2 | ENTRY_REPEAT);
+            continue;
+        }
+        put_varint(out, (uint64_t)e->piece.size << (1 + is_compact) | (e->back ? ENTRY_LOG : ENTRY_PLAIN));
         if (e->back)
             put_varint(out, e->back);
         if (e->piece.size) {
@@ -11,25 +46,11 @@ void page_write(buffer *out, k2r_type type, const entry *entries, int count) {
             put_fixed(out, e->piece.checksum, 4);
             end = e->piece.offset + e->piece.size;
         }
-        const summary *s = &e->summary;
-        put_varint(out, s->count);
-        if (!s->count)
-            continue;
-        put_varint(out, zigzag((int64_t)((uint64_t)s->lo - last_lo)));
-        put_varint(out, (uint64_t)s->hi - (uint64_t)s->lo);
-        last_lo = (uint64_t)s->lo;
-        if (s->lo == s->hi)
-            continue;
-        /* Infinities of both signs make a NaN, whose sign would differ between processors. */
-        if (type_is_float(type))
-            put_double(out, isnan(s->sum) ? NAN : s->sum);
-        else
-            put_varint(out, s->excess);
-        put_double(out, isnan(s->squares) ? NAN : s->squares);
+        write_summary(out, type, is_compact, &e->summary, &last_lo);
     }
 }
 
-static summary read_summary(cursor *c, k2r_type type, uint64_t *last_lo) {
+static summary read_summary(cursor *c, k2r_type type, bool is_compact, uint64_t *last_lo) {
     uint64_t count = get_varint(c, MOST_CELLS);
     if (!count)
         return (summary){0};
@@ -44,23 +65,35 @@ static summary read_summary(cursor *c, k2r_type type, uint64_t *last_lo) {
         s.sum = get_double(c);
     else
         c->failed |= (s.excess = get_wide_varint(c)) > (uint128)range * count;
-    s.squares = get_double(c);
+    if (is_compact && has_whole_squares(type, &s)) {
+        uint128 scaled_squares = (2 * get_varint(c, UINT64_C(1) << 36) + s.excess) * count;
+        c->failed |= scaled_squares < s.excess * s.excess;
+        s.squares = (double)(scaled_squares - s.excess * s.excess) / (double)count;
+    } else {
+        s.squares = get_double(c);
+    }
     return s;
 }
 
-void page_read(cursor *c, k2r_type type, entry *entries, int count) {
+void page_read(cursor *c, k2r_type type, bool is_compact, entry *entries, int count) {
     uint64_t end = 0, last_lo = 0;
+    int kind_bits = 1 + is_compact;
     for (entry *e = entries; e < entries + count; e++) {
-        uint64_t size_and_log = get_varint(c, 2 * MOST_PIECE_BYTES + 1);
-        *e = (entry){.piece.size = (uint32_t)(size_and_log >> 1)};
-        if (size_and_log & 1)
+        uint64_t head = get_varint(c, (MOST_PIECE_BYTES << kind_bits) + ENTRY_LOG), kind = head & low_bits(kind_bits);
+        if (kind >= ENTRY_REPEAT) {
+            *e = (entry){.repeats = (uint32_t)(head >> kind_bits)};
+            c->failed |= kind != ENTRY_REPEAT || !e->repeats;
+            continue;
+        }
+        *e = (entry){.piece.size = (uint32_t)(head >> kind_bits)};
+        if (kind == ENTRY_LOG)
             e->back = (uint32_t)get_varint(c, MOST_STEPS);
         if (e->piece.size) {
             e->piece.offset = end + (uint64_t)unzigzag(get_varint(c, UINT64_MAX));
             e->piece.checksum = (uint32_t)get_fixed(c, 4);
             end = e->piece.offset + e->piece.size;
         }
-        e->summary = read_summary(c, type, &last_lo);
+        e->summary = read_summary(c, type, is_compact, &last_lo);
     }
     c->failed |= cursor_left(c) != 0;
 }
@@ -76,7 +109,7 @@ level_grid level_grid_of(const raster *r, int shift) {
 
 static k2r_status put_page(task *t, container_writer *w, k2r_type type, const entry *entries, int count, piece *where) {
     SCOPED_BUFFER buffer bytes = {0};
-    page_write(&bytes, type, entries, count);
+    page_write(&bytes, type, w->features & FEATURE_COMPACT_PAGES, entries, count);
     TRY(buffer_status(t, &bytes));
     return container_put(t, w, bytes.data, bytes.size, where);
 }

@@ -10,13 +10,14 @@ enum { MOST_DEPTH = 8, MOST_PIECE_BYTES = 8 << 20 };
 
 typedef struct {
     summary summary;
-    piece piece;   /* a tile or a page; a uniform tile has no bytes */
-    uint32_t back; /* for a log, how many steps back its snapshot is */
+    piece piece;      /* a tile or a page; a uniform tile has no bytes */
+    uint32_t back;    /* for a log, how many steps back its snapshot is */
+    uint32_t repeats; /* how many steps back the same tile is, or 0. A compact page then keeps nothing else */
 } entry;
 
-void page_write(buffer *out, k2r_type type, const entry *entries, int count);
+void page_write(buffer *out, k2r_type type, bool is_compact, const entry *entries, int count);
 /* Fails the cursor if an entry is impossible. */
-void page_read(cursor *c, k2r_type type, entry *entries, int count);
+void page_read(cursor *c, k2r_type type, bool is_compact, entry *entries, int count);
 
 /* The grid of one stored level: level 0 is the raster itself, and level n has every 2^n-th cell. */
 typedef struct {

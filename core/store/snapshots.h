@@ -1,6 +1,7 @@
-/* The T-k²raster's choice, for one tile of a series: is each step a snapshot, or a log against the last snapshot? */
+/* The T-k²raster's choice, for one tile of a series: is each step a snapshot, or a log against an earlier one? */
 #pragma once
 
+#include "store/snapshot_pool.h"
 #include "store/store.h"
 
 /* A tile ready for the file. */
@@ -15,15 +16,21 @@ typedef struct {
      * its snapshots in memory, compressed; without it a snapshot is read back from the file. */
     bool looks_ahead;
     bool is_series;
+    int64_t steps;
+    int pooled; /* how many snapshots a tile keeps to choose from, when looking ahead */
     const container_writer *file;
 } snapshot_rule;
 
 /* Starts zeroed. */
 typedef struct {
-    bool has_snapshot, snapshot_was_copied;
+    bool has_snapshot;
     int64_t snapshot_step;
     entry snapshot_entry;
     tile *snapshot;
+    snapshot_pool pool;
+    int64_t copyable_from; /* every snapshot that the source has from this step on was copied */
+    coded_tile written;    /* the last small tile that went to the file, at `written_step` */
+    int64_t written_step;
     coded_tile held;
     tile *held_as_snapshot; /* if the held tile is a log */
 } snapshot_chain;
@@ -37,11 +44,11 @@ k2r_status snapshots_copy(task *t, snapshot_chain *h, const snapshot_rule *rule,
 
 /* A log can be copied only after its snapshot. */
 static inline bool snapshots_accepts(const snapshot_chain *h, int64_t step, const entry *e) {
-    return !e->back || (h->snapshot_was_copied && h->snapshot_step == step - e->back);
+    return !e->back || step - e->back >= h->copyable_from;
 }
 
-/* Tells the chain where a tile went. */
-void snapshots_written(snapshot_chain *h, int64_t step, const entry *e);
+/* Puts the tile in the file, or in a compact page notes that it repeats the last one. Frees or takes its bytes. */
+k2r_status snapshots_write(task *t, snapshot_chain *h, container_writer *file, int64_t step, coded_tile *coded);
 /* Continues from the last step of an existing store. */
 k2r_status snapshots_resume(task *t, snapshot_chain *h, const store *s, tile_address last);
 void snapshots_free(snapshot_chain *h);

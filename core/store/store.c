@@ -60,7 +60,7 @@ k2r_status store_open(task *t, container *c, const char *name, store **out) {
     s->cache_owner = s->container.identity; /* so that the cache outlives this opening of the file */
     cursor root = container_root(&s->container);
     bool in_runs = store_is_in_runs(s);
-    uint64_t most_planes = s->container.length / 2 * (in_runs ? RUN_STEPS : 1);
+    uint64_t most_planes = s->container.length * (in_runs ? RUN_STEPS : 1);
     TRY(raster_read(t, cursor_rest(get_blob(&root)), most_planes, &s->description));
     if (in_runs && !raster_fits_runs(store_raster(s)))
         return FAIL(t, K2R_DAMAGED, "damaged: its description is impossible");
@@ -73,8 +73,8 @@ k2r_status store_open(task *t, container *c, const char *name, store **out) {
         l->planes.size = (uint32_t)get_varint(&root, MOST_PIECE_BYTES);
         l->planes.checksum = (uint32_t)get_fixed(&root, 4);
         root.failed |= i ? l->grid.shift <= l[-1].grid.shift : l->grid.shift != 0;
-        /* Every tile has an entry of at least two bytes. */
-        root.failed |= (uint64_t)(l->grid.across * l->grid.down * raster_planes(&s->tiled)) > s->container.length / 2;
+        /* Every tile has an entry of at least a byte. */
+        root.failed |= (uint64_t)(l->grid.across * l->grid.down * raster_planes(&s->tiled)) > s->container.length;
     }
     if (root.failed || !s->level_count)
         return FAIL(t, K2R_DAMAGED, "damaged: its list of levels is impossible");
@@ -104,7 +104,7 @@ static k2r_status load_page(task *t, const store *s, piece where, int count, con
             return FAIL_WITHIN(t, "its directory");
         *p = (page){{.key = key, .bytes = memory, .references = 1}, count};
         cursor c = cursor_over(bytes, where.size);
-        page_read(&c, store_raster(s)->type, p->entries, count);
+        page_read(&c, store_raster(s)->type, s->container.features & FEATURE_COMPACT_PAGES, p->entries, count);
         if (c.failed)
             return FAIL_IMPOSSIBLE(t, "directory");
         *out = (const page *)task_keep(t, take(&p));
@@ -119,7 +119,7 @@ static k2r_status load_plane_page(task *t, const store *s, piece where, int64_t 
     return load_page(t, s, where, (int)MIN(PAGE_ENTRIES, all - first), out);
 }
 
-static k2r_status find_entry(task *t, const store *s, tile_address at, int depth, entry *out) {
+static k2r_status find_as_written(task *t, const store *s, tile_address at, int depth, entry *out) {
     const raster *r = &s->tiled;
     const level_grid *g = &s->levels[at.level].grid;
     const entry *e = &(entry){.piece = s->levels[at.level].planes};
@@ -141,6 +141,20 @@ static k2r_status find_entry(task *t, const store *s, tile_address at, int depth
     bool possible = e->summary.count <= (uint64_t)(below.w * below.h) && e->back <= at.plane.step &&
                     container_holds(&s->container, e->piece);
     return possible ? K2R_OK : FAIL_IMPOSSIBLE(t, "directory");
+}
+
+/* A repeat gives the entry that it stands for. */
+static k2r_status find_entry(task *t, const store *s, tile_address at, int depth, entry *out) {
+    TRY(find_as_written(t, s, at, depth, out));
+    uint32_t distance = out->repeats;
+    if (!distance)
+        return K2R_OK;
+    if (depth || distance > at.plane.step)
+        return FAIL_IMPOSSIBLE(t, "directory");
+    at.plane.step -= distance;
+    TRY(find_as_written(t, s, at, 0, out));
+    out->back += out->back ? distance : 0;
+    return out->repeats ? FAIL_IMPOSSIBLE(t, "directory") : K2R_OK;
 }
 
 k2r_status store_blame(task *t, const store *s, tile_address at) {

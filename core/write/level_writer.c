@@ -59,6 +59,8 @@ static k2r_status try_to_copy(task *t, level_writer *w, snapshot_chain *h, plane
     if (job->options->reencode)
         return K2R_OK;
     TRY(view_copy_tile(t, job->source, p, a, due, copied));
+    if (!*copied)
+        h->copyable_from = w->step + 1;
     *copied = *copied && snapshots_accepts(h, w->step, &due->entry);
     if (!*copied)
         buffer_truncate(&due->bytes, 0);
@@ -118,12 +120,10 @@ static k2r_status make_tile(task *t, void *context, int64_t in_batch, int worker
 
 static k2r_status write_tile(task *t, level_writer *w, int64_t step, int64_t index, coded_tile *coded) {
     const level_job *job = w->job;
-    TRY(container_put(t, job->writer, coded->bytes.data, coded->bytes.size, &coded->entry.piece));
     if (tile_bytes_are_packed(coded->bytes.data, coded->bytes.size))
         job->writer->features |= FEATURE_PACKED_TILES;
-    buffer_free(&coded->bytes);
-    if (w->histories)
-        snapshots_written(&w->histories[index], step, &coded->entry);
+    SCOPED(snapshots_free) snapshot_chain none = {0};
+    TRY(snapshots_write(t, w->histories ? &w->histories[index] : &none, job->writer, step, coded));
     tile_address at = address_of(w, step, index);
     tile_tree_builder *tree = &w->trees[at.plane.band];
     TRY(tile_tree_add(t, tree, job->writer, &coded->entry));
@@ -168,6 +168,16 @@ static k2r_status write_batch(task *t, level_writer *w) {
     return K2R_OK;
 }
 
+static snapshot_rule rule_for(const level_job *job) {
+    const raster *r = job->raster;
+    int64_t steps_that_fit = LOOK_AHEAD_BYTES / (job->grid.width * job->grid.height * r->bands * type_size(r->type));
+    snapshot_rule rule = {job->options->snapshot_every, .is_series = r->steps > 1 && !job->is_in_runs,
+                          .steps = r->steps, .file = job->writer};
+    rule.looks_ahead = rule.is_series && steps_that_fit && !rule.snapshot_every;
+    rule.pooled = rule.looks_ahead ? (int)MIN(MOST_POOLED, steps_that_fit) : 0;
+    return rule;
+}
+
 static k2r_status set_up(task *t, const level_job *job, level_writer *w) {
     const raster *r = job->raster;
     w->job = job;
@@ -176,10 +186,7 @@ static k2r_status set_up(task *t, const level_job *job, level_writer *w) {
     w->workers = t->threads;
     w->batch_rows = MIN(job->grid.down, ceil_div(INT64_C(16) * t->threads, w->row_tiles));
     w->planes.type = r->type;
-    bool fits = job->grid.width * job->grid.height * r->bands * type_size(r->type) <= LOOK_AHEAD_BYTES;
-    bool has_logs = r->steps > 1 && !job->is_in_runs;
-    w->rule = (snapshot_rule){job->options->snapshot_every, has_logs && fits && !job->options->snapshot_every, has_logs,
-                              job->writer};
+    w->rule = rule_for(job);
     if (w->rule.is_series)
         w->histories = calloc(w->row_tiles * job->grid.down, sizeof *w->histories);
     w->trees = calloc(r->bands, sizeof *w->trees);

@@ -120,7 +120,7 @@ static k2r_status write_all(task *t, store_writer *w) {
 /* The bytes that the first steps take. */
 static k2r_status try_layout(task *t, view *source, uint32_t features, uint64_t *size) {
     SCOPED_CONTAINER_WRITER container_writer counter = NO_CONTAINER_WRITER;
-    counter.features = features;
+    counter.features = features | FEATURE_COMPACT_PAGES;
     counter.hints = HINT_MAY_UPGRADE;
     store_writer w = {&counter, source, NULL, source->raster, &(save_options){.reencode = true}};
     w.raster.steps = MIN(w.raster.steps, TRIAL_STEPS);
@@ -146,7 +146,8 @@ k2r_status write_store(task *t, container_writer *file, view *source, const save
     bool in_runs = view_runs(source) && !options->reencode;
     if (!in_runs && file->hints & HINT_MAY_UPGRADE)
         TRY(view_suits_runs(t, source, &in_runs));
-    file->features |= in_runs ? FEATURE_RUNS : 0;
+    bool is_compact = file->hints & HINT_MAY_UPGRADE && source->raster.steps >= LONG_SERIES;
+    file->features |= (in_runs ? FEATURE_RUNS : 0) | (is_compact ? FEATURE_COMPACT_PAGES : 0);
     return write_all(t, &(store_writer){file, source, NULL, source->raster, options});
 }
 

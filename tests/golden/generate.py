@@ -92,6 +92,10 @@ def long_series(work):
     work.run("import", write_series(work / "a.nc", levels[:280], fill=-1), *place, "-o", "runs.k2r")
     work.run("append", "runs.k2r", write_series(work / "b.nc", levels[280:], 280, fill=-1), *place)
     yield "runs", levels
+    thaw = (terrain(4200, 1, 2, 3) + np.arange(32)[:, None, None] // 8 / 4).astype("i2")
+    thaw[:, :, 300:] = 0
+    work.run("import", write_series(work / "a.nc", thaw), *place, "-o", "compact.k2r")
+    yield "compact", thaw
     stations = np.round(np.dstack([weather(256, 2, 1, seed) for seed in (1, 2)]) * [1, 50]).astype("i2")
     grib = as_grib(weather(40, 4, 5))
     grib[3, 1:] = np.nan

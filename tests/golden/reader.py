@@ -325,11 +325,16 @@ def tile_keys(entry, kind, width, height, fill, snapshot=None):
     return keys + corrections, for_logs
 
 
-def page(file, data, kind):
+def page(file, data, kind, is_compact):
+    """Gives entries, and for a repeat its number of steps."""
     s, end, lo = Stream(data), 0, 0
     while s.at < 8 * len(data):
-        size, is_log = divmod(s.varint(), 2)
-        back, span = s.varint() if is_log else 0, 0
+        size, form = divmod(s.varint(), 4 if is_compact else 2)
+        if form == 2:
+            parts_seen.add("repeat")
+            yield size
+            continue
+        back, span = s.varint() if form else 0, 0
         if size:
             end += s.signed() + size
             s.take(4)
@@ -338,7 +343,7 @@ def page(file, data, kind):
             lo, span = wrap(lo + s.signed()), s.varint()
         if span:
             s.take(8) if kind[0] == "f" else s.varint()
-            s.take(8)
+            s.varint() if is_compact and kind[0] != "f" and count * span**2 < 2**36 else s.take(8)
         yield Entry(file[end - size : end], back, count, lo, lo + span)
 
 
@@ -361,18 +366,22 @@ def read(path, level=0):
     levels = [(root.varint(), root.varint(), root.varint(), root.take(4)) for _ in range(root.varint())]
     shift, offset, size, _ = levels[level]
     keys = np.empty((bands * steps, (height - 1 >> shift) + 1, (width - 1 >> shift) + 1), "i8")
-    planes, snapshots = list(page(file, file[offset : offset + size], kind)), {}
+    planes, snapshots = list(page(file, file[offset : offset + size], kind, features & 8)), {}
     while len(planes) < len(keys):
-        planes = [child for entry in planes for child in page(file, entry.bytes, kind)]
+        planes = [child for entry in planes for child in page(file, entry.bytes, kind, features & 8)]
 
     def descend(entry, plane, x, y, side):
         if side == 256:
             part = keys[plane, y : y + 256, x : x + 256]
+            if isinstance(entry, int):
+                same = plane - entry * bands
+                part[:], snapshots[plane, x, y] = keys[same, y : y + 256, x : x + 256], snapshots[same, x, y]
+                return
             snapshot = snapshots[plane - entry.back * bands, x, y] if entry.back else None
             part[:], snapshots[plane, x, y] = tile_keys(entry, kind, *part.shape[::-1], fill, snapshot)
             return
         rows, columns = (range(at, min(at + side, end), side // 8) for at, end in zip((y, x), keys.shape[1:]))
-        for child, corner in zip(page(file, entry.bytes, kind), [(x, y) for y in rows for x in columns]):
+        for child, corner in zip(page(file, entry.bytes, kind, features & 8), [(x, y) for y in rows for x in columns]):
             descend(child, plane, *corner, side // 8)
 
     for plane, entry in enumerate(planes):

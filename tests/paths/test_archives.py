@@ -162,6 +162,35 @@ def test_daily_appends_stay_near_one_import(work, height, width, days):
     work.run("verify", "s.k2r")
 
 
+def test_unchanged_tiles_cost_next_to_nothing(work):
+    random = np.random.default_rng(2)
+    values = np.repeat(random.integers(0, 3, (1, 9, 600)), 120, 0).astype("u1")
+    for step in range(10, 120, 10):
+        values[step:, step % 9, step * 4 : step * 4 + 9] = step
+    work.run("import", write_series(work / "s.nc", values[:1]), "-o", "one.k2r")
+    work.run("import", write_series(work / "s.nc", values[:100]), "-o", "s.k2r")
+    assert size(work, "s") < size(work, "one") + 45 * 100
+    work.run("append", "s.k2r", write_series(work / "s.nc", values[100:], 100))
+    work.run("export", "r/s/t/15..", "-o", "late.k2r")
+    work.run("export", "r/s", "-o", "copy.k2r")
+    for name, wanted in (("s", values), ("late", values[15:]), ("copy", values)):
+        assert_same_bits(work.array(f"r/{name}.npy"), wanted)
+        found = [float(row["stddev"]) for row in work.table(f"r/{name}/series.csv")]
+        assert found == pytest.approx(wanted.std((1, 2)), rel=1e-12)
+        work.run("verify", f"{name}.k2r")
+
+
+def test_a_step_is_coded_against_its_own_season(work):
+    random = np.random.default_rng(3)
+    seasons = random.integers(0, 1000, (4, 66, 66))
+    values = (np.tile(seasons, (10, 1, 1)) + random.integers(0, 2, (40, 66, 66))).astype("i2")
+    work.run("import", write_series(work / "s.nc", values), "-o", "s.k2r")
+    assert info(work, "s")["log_tiles"] == 36
+    work.run("export", "r/s/t/2..", "-o", "late.k2r")
+    assert_same_bits(work.array("r/s.npy"), values)
+    assert_same_bits(work.array("r/late.npy"), values[2:])
+
+
 def test_a_hard_link_sees_every_append(work):
     values = np.round(weather(320, 7, 9) * 100).astype("i2")
     work.run("import", write_series(work / "s.nc", values[:200]), "-o", "s.k2r")

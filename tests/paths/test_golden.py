@@ -40,7 +40,7 @@ def test_the_documented_format_reads_them_and_they_use_all_of_it():
     for fid, ring in enumerate(parcels(), 1):
         np.testing.assert_allclose(features[fid][0][0][1], ring, rtol=1e-14)
     assert reader.parts_seen == {
-        *("runs", "folded", "packed", "packed in spans", "packed with fractions"),
+        *("runs", "repeat", "folded", "packed", "packed in spans", "packed with fractions"),
         *("decimals", "singles", "doubles", "repeat 1", "repeat -1"),
         *(f"mode {mode}" for mode in range(7)),
         *(f"encoding {encoding}" for encoding in (0, 1, 2, 3, 4, "0 log", "1 log", "2 log")),
@@ -91,5 +91,5 @@ def test_version_1_takes_appends_and_merges(work):
 @pytest.mark.parametrize("name", [*RECORDS, "layer", "coded_layer"])
 def test_only_new_parts_shut_out_version_1(name):
     version, _, features = np.frombuffer((HERE / f"{name}.k2r").read_bytes(), "<u4", 3, 8)
-    new = dict(runs=1, folded=1, fractions=3, across_256=2, packed=2, packed_runs=3, coded_layer=4)
+    new = dict(runs=1, folded=1, fractions=3, across_256=2, packed=2, packed_runs=3, coded_layer=4, compact=8)
     assert (version, features) == ((2, new[name]) if name in new else (1, 0))
