@@ -259,10 +259,18 @@ def test_layer_zones_on_bands(work, cluster, zones):
     assert [float(row["sum"]), float(row["stddev"])] == pytest.approx([np.nansum(cells), np.nanstd(cells)])
 
 
+@pytest.mark.parametrize("zones", ["fields/center/max,sum", "fields/center/classes", "(dem[0]>2)/classes"])
+def test_chosen_statistics_and_classes(work, cluster, zones):
+    work.series("dem", [HEIGHTS // 700, HEIGHTS // 900], nodata=-1)
+    work.layer("fields", [box(600, 300, 690, 400), box(100, 200, 600, 520)], attributes={"count": ["a", "b"]})
+    drive(work, cluster.command("zonal", "dem", zones, "-o", "table.csv"))
+    assert (work / "table.csv").read_text() == work.text(f"r/dem/zonal/{zones}.csv")
+
+
 def test_statistics_that_do_not_add_up_are_refused(work):
     work.store("dem", HEIGHTS[:9])
     work.layer("fields", [box(1, 1, 5, 5)])
-    assert "standard table" in drive(work, ["zonal", "dem", "fields/median", "-o", "table.csv"], 2)
+    assert "median does not add up" in drive(work, ["zonal", "dem", "fields/median", "-o", "table.csv"], 2)
 
 
 def test_warnings_are_those_of_the_whole_table(work, cluster):

@@ -233,7 +233,7 @@ def test_manuals(installed):
     "line, offered",
     [
         ("k2r ex", ["explain", "export"]),
-        ("k2r import --s", ["--series", "--snapshot-every"]),
+        ("k2r import --s", ["--scale", "--series", "--snapshot-every", "--steps"]),
         ("k2r import dem.t", ["dem.tif"]),
         ("k2r merge --encoding k", ["k2", "k2h"]),
         ("k2r -C st", ["stores"]),

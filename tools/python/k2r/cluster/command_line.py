@@ -79,7 +79,9 @@ def make_parser() -> argparse.ArgumentParser:
     sub.add_argument("expression", metavar="EXPR")
     sub = command("zonal", run_zonal, ".csv", "write the statistics of each zone or feature")
     sub.add_argument("view", metavar="VIEW", help="what follows r/ in a path: dem, (nir-red) or rain/t/0..9")
-    sub.add_argument("zones", metavar="ZONES", help="a raster, (EXPR), LAYER, or LAYER/center, /touched or /area")
+    sub.add_argument(
+        "zones", metavar="ZONES", help="a raster, (EXPR), LAYER, or LAYER/RULE; then optionally /STAT,STAT or /classes"
+    )
     return parser
 
 

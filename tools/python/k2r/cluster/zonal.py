@@ -1,5 +1,6 @@
 """zonal: each part makes its own table, and the driver adds up their rows."""
 import argparse
+import collections
 import csv
 import errno
 import functools
@@ -21,7 +22,7 @@ from .program import Failure, K2r, Outcome
 from .workers import Work, refuse_to_overwrite, run_parts, scratch_beside
 
 STATISTICS = ["count", "min", "max", "sum", "mean", "stddev"]
-RULES = ["", "center", "touched", "area"]
+RULES = ["center", "touched", "area"]
 
 Row = list[str]
 
@@ -115,6 +116,33 @@ def join_tables(tables: Iterable[list[Row]]) -> list[Row]:
     return [header, *joined]
 
 
+def with_statistics(table: list[Row], wanted: list[str]) -> list[Row]:
+    header = table[0]
+    start = header.index("count")
+    end = start + len(STATISTICS)
+    # An attribute has its prefix only for as long as a statistic has its name.
+    freed = {f"attr_{name}": name for name in STATISTICS if name not in wanted and name not in header[end:]}
+    header[end:] = [freed.get(name, name) for name in header[end:]]
+    return [[*row[:start], *(row[start + STATISTICS.index(name)] for name in wanted), *row[end:]] for row in table]
+
+
+def join_classes(tables: Iterable[list[Row]]) -> list[Row]:
+    """After its keys and its value, a row has a count and that count's fraction of the keys' total."""
+    rows: dict[tuple[str, ...], Row] = {}
+    counts: dict[tuple[str, ...], Fraction] = collections.defaultdict(Fraction)
+    for header, *body in tables:
+        start = header.index("count")
+        for row in body:
+            rows.setdefault(tuple(row[:start]), row)
+            for key in tuple(row[:start]), tuple(row[: start - 1]):
+                counts[key] += number(row[start])
+    for key, row in rows.items():
+        row[start : start + 2] = printed(counts[key]), printed(counts[key] / counts[key[:-1]])
+    order = [column for column in range(start) if header[column] != "time"]
+    order.sort(key=lambda column: header[column] != "fid")
+    return [header, *sorted(rows.values(), key=lambda row: [number(row[column]) for column in order])]
+
+
 def refusal(stores: Directory, path: str) -> "int | None":
     try:
         OpenPath(Location(stores.path, path, 1))
@@ -143,22 +171,33 @@ def publish(table: list[Row], scratch: Path, options: argparse.Namespace) -> Non
         os.close(directory)
 
 
+def split_columns(text: str) -> tuple[str, list[str]]:
+    """ZONES may end in /classes or /STAT,STAT. A slash within brackets divides."""
+    zones, slash, last = text.rpartition("/")
+    if not slash or last in RULES or last.endswith(")"):
+        return text, STATISTICS
+    for name in last.split(","):
+        if name not in STATISTICS and last != "classes":
+            raise Failure(f"{name} does not add up from parts; {', '.join(STATISTICS)} and classes do", 2)
+    return zones, last.split(",")
+
+
 def run_zonal(k2r: K2r, options: argparse.Namespace) -> None:
     stores, view, zones = Directory(options.directory), options.view, options.zones
     # A layer may well miss some parts, so the warnings are those of the whole table. Looking it up computes nothing.
     open_path(Location(stores.path, f"r/{view}/zonal/{zones}.csv", 0))
-    layer, _, rule = zones.partition("/")
-    is_layer = not refusal(stores, f"v/{layer}")
-    if is_layer and rule not in RULES:
-        raise Failure(f"only the standard table can be made in parts, and '{rule}' is not center, touched or area", 2)
+    zones, wanted = split_columns(zones)
+    is_classes = wanted == ["classes"]
+    is_layer = not refusal(stores, f"v/{zones.partition('/')[0]}")
     shape = stores.info(f"r/{view}")
     plan = cut(shape, options.part, is_layer or stores.info(f"r/{zones}")["steps"] == 1)
-    tables = {part: f"{plan.path(view, part)}/zonal/{zones}.csv" for part in plan.parts}
+    tables = {part: f"{plan.path(view, part)}/zonal/{zones}{'/classes' * is_classes}.csv" for part in plan.parts}
     jobs: dict[str, Work] = {}
     for part, path in tables.items():
         # The whole table is in order, so a part's can be invalid only because the zones miss it.
         if is_layer or refusal(stores, path) != errno.EINVAL:
-            where, lists_all = Location(stores.path, path, 1), plan.is_along_time or not jobs
+            where, lists_all = Location(stores.path, path, 1), is_classes or plan.is_along_time or not jobs
             jobs[plan.label(part)] = functools.partial(tabulate, where, part.steps.start, is_layer, lists_all)
     with scratch_beside(options.output) as scratch:
-        publish(join_tables(run_parts(options, jobs)), scratch, options)
+        parts = run_parts(options, jobs)
+        publish(join_classes(parts) if is_classes else with_statistics(join_tables(parts), wanted), scratch, options)
