@@ -314,7 +314,8 @@ def test_real_file_as_xarray_reads_it(work, path):
         theirs = theirs.sortby(y, ascending=False)
         west, across, _, north, _, down = info["geotransform"]
         ours = west + across * (np.arange(info["width"]) + 0.5), north + down * (np.arange(info["height"]) + 0.5)
-        assert np.abs((ours[0] - theirs[x].values + 180) % 360 - 180).max() < 0.01 * across or theirs[x].units == "m"
+        turn = 360 * (ours[0] < theirs[x].values - 180) if x.startswith("lon") else 0
+        np.testing.assert_allclose(ours[0] + turn, theirs[x].values, rtol=0, atol=0.01 * across)
         np.testing.assert_allclose(ours[1], theirs[y].values, rtol=0, atol=-0.01 * down)
     elif not info["geotransform"]:
         theirs = theirs[..., ::-1, :]
