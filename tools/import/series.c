@@ -102,7 +102,7 @@ static k2r_status explain_no_times(task *t, const input_list *inputs, const char
     else if (timed >= 0 && untimed >= 0)
         warn("%s has a time but %s has none, %s", inputs->paths[timed], inputs->paths[untimed], outcome);
     else
-        warn("no one way of reading dates fits the names and tells them apart, %s", outcome);
+        warn("the names hold no times that tell them apart, %s", outcome);
     if (late && strcmp(inputs->paths[late - 1], inputs->paths[late]) < 0)
         warn("in that order %s comes before %s; $(ls -v ...) puts names in the order of their numbers",
              inputs->paths[late - 1], inputs->paths[late]);
