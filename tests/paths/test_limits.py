@@ -243,10 +243,16 @@ def test_columns_of_a_csv_file(work):
         assert (len(info["fields"]), info["extent"]) == (count, [1, 2, 1, 2])
 
 
-def test_the_size_of_a_csv_file(work):
+def test_a_large_file_that_is_not_text_is_refused_at_once(work):
     (work / "a.csv").write_text("x,y\n1,2\n")
     os.truncate(work / "a.csv", 2**31 + 1)
-    assert "limit of 2 GiB" in work.refuses_import("a.csv")
+    assert "not text" in work.refuses_import("a.csv")
+
+
+@long_form
+def test_the_length_of_a_row(work):
+    (work / "a.csv").write_text("x,y\n1," + "2" * 2**28)
+    assert "limit of 256 MiB" in work.refuses_import("a.csv")
 
 
 @long_form
