@@ -4,59 +4,40 @@
 
 #include "geo/ground.h"
 #include "kinds/computed.h"
+#include "kinds/coordinates.h"
+#include "kinds/memo.h"
 #include "kinds/overlap.h"
 #include "query/search.h"
 
-/* Of its first inputs, and perhaps of its cells' areas. */
+/* Of its inputs' physical values. */
 typedef struct {
     computed_view computed;
-    int factor_count;
-    ground ground; /* its raster is NULL if areas do not count */
+    bool is_even_along_rows;
 } product;
 
 static k2r_status read_product(task *t, view *v, plane p, area a, cells out) {
-    const product *weights = (product *)v;
     int64_t count = a.w * a.h;
     SCOPED_MEMORY double *results = malloc(2 * count * sizeof *results);
     if (!results)
         return FAIL_MEMORY(t);
-    if (weights->ground.raster)
-        TRY(ground_areas(t, &weights->ground, a, results));
-    else
-        kernels()->repeat(1, results, count);
-    for (int i = 0; i < weights->factor_count; i++) {
-        TRY(view_read_physical(t, v->inputs[i], view_plane_for(v->inputs[i], p), a, results + count));
-        kernels()->apply(OP_MUL, results, results + count, NULL, results, count);
+    for (int i = 0; i < v->input_count; i++) {
+        TRY(view_read_physical(t, v->inputs[i], view_plane_for(v->inputs[i], p), a, i ? results + count : results));
+        if (i)
+            kernels()->apply(OP_MUL, results, results + count, NULL, results, count);
     }
     view_store_doubles(v, results, a, out);
     return K2R_OK;
 }
 
-bool weights_are_even_along_rows(const view *weights) {
-    return weights->class->read == read_product && !((const product *)weights)->factor_count &&
-           ((const product *)weights)->ground.is_even_along_rows;
-}
-
 static void explain_product(const view *v, buffer *out) {
-    put_text(out, ((const product *)v)->ground.raster ? "weights, with cell areas" : "weights");
+    (void)v;
+    put_text(out, "weights");
 }
 
-static void destroy_product(view *v) {
-    ground_close(&((product *)v)->ground);
-    computed_view_destroy(v);
-}
+static const view_class PRODUCT = {read_product, .explain = explain_product, .destroy = computed_view_destroy};
 
-/* The inputs cover the same cells. One that is no factor only lends its grid. */
-static k2r_status product_new(task *t, view *const *inputs, int factor_count, const raster *shape, bool by_area,
-                              view **out) {
-    static const view_class class = {read_product, .explain = explain_product, .destroy = destroy_product};
-    SCOPED_VIEW view *v = NULL;
-    TRY(computed_view_new(t, &class, sizeof(product), inputs, MAX(1, factor_count), shape, &v));
-    ((product *)v)->factor_count = factor_count;
-    if (by_area)
-        TRY(ground_open_for_areas(t, &v->raster, &((product *)v)->ground));
-    *out = take(&v);
-    return K2R_OK;
+bool weights_are_even_along_rows(const view *weights) {
+    return weights->class == &PRODUCT && ((const product *)weights)->is_even_along_rows;
 }
 
 static k2r_status check_weights(task *t, view *weights) {
@@ -97,7 +78,33 @@ k2r_status weights_multiply(task *t, view *v, view *by, view *more, view **out) 
     }
     SCOPED_VIEW_LIST view_list factors = {0};
     TRY(overlap(t, cut.views + 1, 2, &factors, &shape));
-    return product_new(t, factors.views, 2, &shape, false, out);
+    return computed_view_new(t, &PRODUCT, sizeof(product), factors.views, 2, &shape, out);
+}
+
+/* Areas that differ from cell to cell are dear, so they are kept for the next step or band. */
+static k2r_status add_areas(task *t, const weighted_view *w, view_list *factors, bool *is_even) {
+    SCOPED_GROUND ground measures = {0};
+    SCOPED_VIEW view *areas = NULL;
+    TRY(ground_open_for_areas(t, &w->values->raster, &measures));
+    TRY(view_cell_measure(t, w->values, MEASURE_AREA, &areas));
+    if (!(*is_even = measures.is_even_along_rows) && raster_planes(&w->shape) > 1) {
+        SCOPED_VIEW view *dear = take(&areas);
+        TRY(view_memoised(t, dear, &areas));
+    }
+    return view_list_add(t, factors, take(&areas));
+}
+
+static k2r_status make_weights(task *t, view *by, bool by_area, weighted_view *out) {
+    SCOPED_VIEW_LIST view_list factors = {0};
+    bool is_even = false;
+    if (by)
+        TRY(view_list_add(t, &factors, view_retain(by)));
+    if (by_area)
+        TRY(add_areas(t, out, &factors, &is_even));
+    TRY(computed_view_new(t, &PRODUCT, sizeof(product), factors.views, factors.count, &factors.views[0]->raster,
+                          &out->weights));
+    ((product *)out->weights)->is_even_along_rows = is_even && !by;
+    return view_list_add(t, &out->held, out->weights);
 }
 
 k2r_status weighted_view_open(task *t, view *v, weighting w, view *zones, weighted_view *out) {
@@ -116,14 +123,7 @@ k2r_status weighted_view_open(task *t, view *v, weighting w, view *zones, weight
     out->shape = count > 1 ? out->shape : v->raster;
     out->values = out->held.views[0];
     out->zones = zones ? out->held.views[1] : NULL;
-    if (weighting_is_none(w))
-        return K2R_OK;
-    view *input = w.by ? out->held.views[count - 1] : out->values;
-    raster shape = input->raster;
-    if (!w.by)
-        shape.bands = shape.steps = 1, shape.is_series = false, shape.times = NULL;
-    TRY(product_new(t, &input, w.by != NULL, &shape, w.by_area, &out->weights));
-    return view_list_add(t, &out->held, out->weights);
+    return weighting_is_none(w) ? K2R_OK : make_weights(t, w.by ? out->held.views[count - 1] : NULL, w.by_area, out);
 }
 
 void weighted_view_close(weighted_view *w) {

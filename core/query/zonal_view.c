@@ -95,6 +95,8 @@ k2r_status view_zonal(task *t, view *source, view *zones, statistic what, view *
     TRY(computed_view_new(t, &ZONAL, sizeof(zonal), cut.views, 2, &shape, &v));
     zonal *z = (zonal *)v;
     z->what = what;
+    if (statistic_keeps_units(what) && shape.bands == source->raster.bands)
+        computed_view_keep_units(v);
     pthread_mutex_init(&z->building, NULL);
     if (!(z->tables = calloc(raster_planes(&shape), sizeof *z->tables)))
         return FAIL_MEMORY(t);

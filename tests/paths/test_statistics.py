@@ -187,6 +187,8 @@ def test_zonal_functions(work):
     values = store_with_gaps(work, "a", KINDS["int16"][0][:90, :320])
     zones = np.arange(values.size).reshape(values.shape) // 7 % 3
     work.store("z", zones.astype("u1"))
+    work.store("metres", zones.astype("u1"), "--units", "m")
+    assert [work.json(f"r/(zonal{name}(metres,z))/info.json")["units"] for name in ("median", "count")] == [["m"], [""]]
     for function, name in (("zonalp90(a,z)", "p90"), ("zonalmode(a,z)", "mode"), ("zonalvariety(a,z)", "variety")):
         wanted = np.array([expected([name], values[zones == z])[name] for z in range(3)])[zones]
         assert np.allclose(work.calc(function), wanted)
@@ -306,6 +308,13 @@ def test_area_and_weights_hold_for_the_rest_of_the_path(work):
     assert_row(
         work.table(f"{both}/zonal/north/{ASKED}.csv")[1], steps[1], areas * people * fractions((18, 36), 0, 0, 16, 8.5)
     )
+
+
+def test_areas_of_a_projected_series(work):
+    steps = np.random.default_rng(8).integers(0, 9, (3, 20, 30)).astype("u1")
+    work.series("s", steps, transform=(-2e6, 1e5, 0, 1e6, 0, -1e5), crs="EPSG:6931")  # it keeps areas
+    for row, step in zip(work.table("r/s/area/series/count,mean.csv"), steps, strict=True):
+        assert [float(row["count"]), float(row["mean"])] == pytest.approx([600e10, step.mean()], rel=1e-3)
 
 
 def test_weights_by_period_follow_the_steps(work):
