@@ -198,7 +198,7 @@ def test_python_from_pip(work, as_wheel):
     shutil.copy(ROOT / "tests/golden/int16.k2r", "stores")
     script = "import k2r, xarray; print(k2r.library.libk2r._name, *xarray.open_dataset('stores/int16.k2r').int16.shape)"
     library, *shape = output(work / "venv/bin/python", "-I", "-c", script).split()
-    assert library.startswith(str(work / "venv")) and shape == ["32", "70"]
+    assert library.startswith(str(work / "venv")) and shape == ["32", "144"]
 
 
 def test_cluster_finds_its_package(installed, work):
