@@ -77,7 +77,7 @@ static grib_message describe_message(GDALRasterBandH band, const grib_field *ent
 /* Adds " TEXT," unless it is there, or the list is already too long for a message. */
 static void list_once(buffer *list, const char *text) {
     char listed[128];
-    snprintf(listed, sizeof listed, " %s,", text);
+    snprintf(listed, sizeof listed, " %.120s,", text);
     if (list->size < 1000 && !strstr(buffer_text(list), listed))
         put_text(list, listed);
 }
