@@ -308,8 +308,9 @@ static void give_projection(projection_list *list, projection *p, int most) {
     list->first = p;
     for (int count = 1; count < most && p->next; count++)
         p = p->next;
-    SCOPED(free_projections) projection *surplus = take(&p->next);
+    projection *surplus = take(&p->next);
     pthread_mutex_unlock(&list->lock);
+    free_projections(&surplus);
 }
 
 static k2r_status borrow_projection(task *t, transformer *tr, projection **out) {
