@@ -371,7 +371,7 @@ const command IMPORT_COMMAND = {
 const command APPEND_COMMAND = {
     "append",
     "add steps to the end of a series",
-    "Usage: k2r append NAME.k2r INPUT...\n\nAdds steps without touching the old ones. If it is stopped, the old series "
+    "Usage: k2r append NAME.k2r INPUT...\n\nAdds steps at the end of a series. If it is stopped, the old series "
     "remains. For example:\n\n  k2r append stores/rain.k2r rain_2021-01-01.tif\n",
     INPUT_OPTIONS,
     2,
