@@ -66,7 +66,7 @@ static summary read_summary(cursor *c, k2r_type type, bool is_compact, uint64_t 
     else
         c->failed |= (s.excess = get_wide_varint(c)) > (uint128)range * count;
     if (is_compact && has_whole_squares(type, &s)) {
-        uint128 scaled_squares = (2 * get_varint(c, UINT64_C(1) << 36) + s.excess) * count;
+        uint128 scaled_squares = (2 * (uint128)get_varint(c, UINT64_C(1) << 36) + s.excess) * count;
         c->failed |= scaled_squares < s.excess * s.excess;
         s.squares = (double)(scaled_squares - s.excess * s.excess) / (double)count;
     } else {
