@@ -2,7 +2,7 @@
 # Completion for k2rfs.
 
 _k2rfs() {
-    local word=$2 previous=$3 earlier='' options='cache= threads= allow_other follow_symlinks'
+    local word=$2 previous=$3 earlier='' options='cache= threads= overviews=no allow_other follow_symlinks'
     if [[ $previous == -o ]]; then
         [[ $word == *,* ]] && earlier=${word%,*},
         mapfile -t COMPREPLY < <(compgen -P "$earlier" -W "$options" -- "${word##*,}")
