@@ -24,7 +24,7 @@ endforeach
 # These libraries would slow every start, as PROJ would, so they too are loaded only when needed.
 linked_tiff = dependency('libtiff-4', version: '>=4.1')
 loaded = {}
-foreach name, library : {'tiff': linked_tiff, 'png': dependency('libpng')}
+foreach name, library : {'tiff': linked_tiff, 'deflate': dependency('libdeflate')}
   file = run_command(soname, 'lib@0@.so'.format(name), library.get_variable('libdir'), cc.cmd_array(), check: true)
   macro = '-D@0@_LIBRARY="@1@"'.format(name.to_upper(), file.stdout().strip())
   loaded += {name: declare_dependency(dependencies: library.partial_dependency(compile_args: true), compile_args: macro)}
@@ -48,7 +48,7 @@ foreach room : ['base', 'succinct', 'codec', 'time', 'store', 'geo', 'view', 'ki
                 'neighbours', 'temporal', 'resample', 'algebra', 'catalog', 'formats', 'climate', 'pictures', 'paths', 'api']
   subdir(room)
 endforeach
-core_dependencies = [core_libraries, tiff, geotiff, loaded['png']]
+core_dependencies = [core_libraries, tiff, geotiff, loaded['deflate']]
 core_static = static_library('k2r-core', core_sources, link_whole: kernel_sets, include_directories: core_includes,
                              c_args: '-DPROJ_LIBRARY="@0@"'.format(proj_library), pic: true,
                              dependencies: [core_dependencies, proj.partial_dependency(compile_args: true)])

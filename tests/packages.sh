@@ -22,7 +22,7 @@ install_packages() {
 
 install_build_packages() {
     install_packages gcc libc6-dev binutils meson ninja-build pkgconf fuse3 libfuse3-dev libtiff-dev libgeotiff-dev \
-        libproj-dev libpng-dev libxxhash-dev libgdal-dev libnetcdf-dev libarchive-dev zlib1g-dev libdeflate-dev \
+        libproj-dev libxxhash-dev libgdal-dev libnetcdf-dev libarchive-dev zlib1g-dev libdeflate-dev \
         libcmocka-dev gdal-bin python3-gdal python3-numpy
 }
 

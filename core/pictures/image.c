@@ -1,12 +1,6 @@
 #include "pictures/image.h"
 
-#include <png.h>
-
-#include "base/lazy_library.h"
 #include "formats/formats.h"
-
-#define PNG_FUNCTIONS(X) X(png_image_write_to_memory)
-LAZY_LIBRARY(libpng, PNG_LIBRARY, PNG_FUNCTIONS)
 
 k2r_status image_new(task *t, int64_t w, int64_t h, image *out) {
     *out = (image){w, h, calloc(w * h, sizeof(pixel))};
@@ -78,20 +72,4 @@ k2r_status image_paint(task *t, view *coloured, image_place place, image *pictur
         return K2R_OK;
     TRY(view_colouring(t, coloured, &p.colouring));
     return parallel_for(t, ceil_div(p.h, QUADRANT_SIDE), paint_strip, &p);
-}
-
-k2r_status image_write_png(task *t, const image *picture, buffer *out) {
-    if (!libpng_load())
-        return FAIL(t, K2R_SYSTEM, "a picture needs %s, which did not load", PNG_LIBRARY);
-    png_image header = {.version = PNG_IMAGE_VERSION,
-                        .width = (png_uint_32)picture->w,
-                        .height = (png_uint_32)picture->h,
-                        .format = PNG_FORMAT_RGBA,
-                        .flags = PNG_IMAGE_FLAG_FAST};
-    png_alloc_size_t size = PNG_IMAGE_PNG_SIZE_MAX(header);
-    SCOPED_MEMORY uint8_t *room = malloc(size);
-    if (!room || !libpng.png_image_write_to_memory(&header, room, &size, 0, picture->pixels, 0, NULL))
-        return FAIL_MEMORY(t);
-    put_bytes(out, room, size);
-    return K2R_OK;
 }

@@ -8,6 +8,7 @@ core_sources += files(
   'markup.c',
   'paint.c',
   'plots.c',
+  'png.c',
   'preview.c',
   'ramps.c',
   'scripts.c',

@@ -255,7 +255,7 @@ def test_completion(prefix, work, line, offered):
 
 def test_package_names_what_is_loaded_at_run_time(package):
     depends = output("dpkg-query", "-W", "-f", "${Depends}", "k2rfs")
-    for name in r"libproj\d", r"libgeotiff\d", r"libtiff\d", r"libpng\d", "fuse3":
+    for name in r"libproj\d", r"libgeotiff\d", r"libtiff\d", r"libdeflate\d", "fuse3":
         assert re.search(rf"(^|, ){name}", depends), depends
     assert "gdal" not in depends and "libgdal" in output("dpkg-query", "-W", "-f", "${Recommends}", "k2rfs")
 

@@ -31,8 +31,7 @@ importer_sources = files(
   'times/spacing.c',
 )
 unpackers = []
-foreach name, library : {'archive': dependency('libarchive', version: '>=3.3'), 'z': dependency('zlib'),
-                         'deflate': dependency('libdeflate')}
+foreach name, library : {'archive': dependency('libarchive', version: '>=3.3'), 'z': dependency('zlib')}
   file = run_command(soname, 'lib@0@.so'.format(name), library.get_variable('libdir'), cc.cmd_array(), check: true)
   unpackers += declare_dependency(dependencies: library.partial_dependency(compile_args: true),
                                   compile_args: '-D@0@_LIBRARY="@1@"'.format(name.to_upper(), file.stdout().strip()))

@@ -47,7 +47,7 @@ loaded_package() {
 linked=$(linked_packages "$stage/usr/bin/k2r" "$stage/usr/bin/k2rfs" "$stage/usr/$libdir/libk2r.so.$version")
 proj=$(loaded_package libproj.so)
 tiff=$(loaded_package libtiff.so)
-png=$(loaded_package libpng.so)
+deflate=$(loaded_package libdeflate.so)
 geotiff=$(loaded_package libgeotiff.so)
 archive=$(loaded_package libarchive.so)
 netcdf=$(loaded_package libnetcdf.so)
@@ -63,8 +63,8 @@ Version: $version
 Architecture: $architecture
 Maintainer: The k2rfs project
 Installed-Size: $(du -sk "$stage/usr" | cut -f 1)
-Depends: $linked, $proj, $tiff, $geotiff, $png, $archive, zlib1g, libdeflate0, fuse3
-Recommends: $recommends, $netcdf
+Depends: $linked, $proj, $tiff, $geotiff, $deflate, $archive, zlib1g, fuse3
+Recommends: $recommends, $netcdf, libjs-leaflet
 Suggests: python3-k2r, python3-distributed, bash-completion
 Section: science
 Priority: optional
