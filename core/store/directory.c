@@ -114,15 +114,34 @@ static k2r_status put_page(task *t, container_writer *w, k2r_type type, const en
     return container_put(t, w, bytes.data, bytes.size, where);
 }
 
-k2r_status tile_tree_begin(task *t, tile_tree_builder *b, level_grid grid, k2r_type type) {
-    *b = (tile_tree_builder){.grid = grid, .type = type};
-    for (int depth = 0; depth < grid.depth; depth++) {
-        b->rows[depth] =
-            malloc(MIN(PAGE_SIDE, entries_at(grid.down, depth)) * entries_at(grid.across, depth) * sizeof(entry));
-        if (!b->rows[depth])
-            return FAIL_MEMORY(t);
-    }
-    return K2R_OK;
+/* An entry, or blank ones side by side: held singly, the empty stretches of a very wide mosaic would take gigabytes. */
+typedef struct {
+    entry entry;
+    int64_t end; /* the place after the last of them */
+} repeated_entry;
+
+static bool is_blank(const entry *e) {
+    return !e->summary.count && !e->piece.size && !e->back && !e->repeats;
+}
+
+static k2r_status hold_entry(task *t, buffer *rows, const entry *e, int64_t place) {
+    repeated_entry *last = rows->size ? (repeated_entry *)(rows->data + rows->size) - 1 : NULL;
+    if (last && is_blank(&last->entry) && is_blank(e))
+        last->end++;
+    else
+        put_bytes(rows, &(repeated_entry){*e, place + 1}, sizeof *last);
+    return buffer_status(t, rows);
+}
+
+static const entry *held_entry(const buffer *rows, int64_t place) {
+    const repeated_entry *all = (const repeated_entry *)rows->data;
+    size_t lo = 0, hi = rows->size / sizeof *all - 1;
+    while (lo < hi)
+        if (all[(lo + hi) / 2].end <= place)
+            lo = (lo + hi) / 2 + 1;
+        else
+            hi = (lo + hi) / 2;
+    return &all[lo].entry;
 }
 
 static k2r_status add_at_depth(task *t, tile_tree_builder *b, container_writer *w, int depth, const entry *e) {
@@ -132,7 +151,9 @@ static k2r_status add_at_depth(task *t, tile_tree_builder *b, container_writer *
     }
     int64_t across = entries_at(b->grid.across, depth), all = across * entries_at(b->grid.down, depth);
     int64_t held = b->added[depth]++ % (PAGE_SIDE * across) + 1;
-    b->rows[depth][held - 1] = *e;
+    if (held == 1)
+        buffer_truncate(&b->rows[depth], 0);
+    TRY(hold_entry(t, &b->rows[depth], e, held - 1));
     if (b->added[depth] == all)
         b->added[depth] = 0;
     else if (held < PAGE_SIDE * across)
@@ -143,7 +164,7 @@ static k2r_status add_at_depth(task *t, tile_tree_builder *b, container_writer *
         int count = 0;
         for (int64_t row = 0; row < held; row += across)
             for (int64_t column = left; column < MIN(left + PAGE_SIDE, across); column++) {
-                page[count] = b->rows[depth][row + column];
+                page[count] = *held_entry(&b->rows[depth], row + column);
                 summary_add(b->type, &parent.summary, &page[count++].summary);
             }
         TRY(put_page(t, w, b->type, page, count, &parent.piece));
@@ -158,7 +179,7 @@ k2r_status tile_tree_add(task *t, tile_tree_builder *b, container_writer *w, con
 
 void tile_tree_free(tile_tree_builder *b) {
     for (int depth = 0; depth < MOST_DEPTH; depth++)
-        free(take(&b->rows[depth]));
+        buffer_free(&b->rows[depth]);
 }
 
 static k2r_status add_plane_entry(task *t, plane_tree_builder *b, container_writer *w, int depth, const entry *e);

@@ -44,16 +44,15 @@ static inline int plane_tree_depth(int64_t planes) {
     return MAX(1, (int)ceil_div(bit_width(planes - 1), PLANE_PAGE_SHIFT));
 }
 
-/* Takes a plane's tiles in row order, and writes each page as it fills. */
+/* Takes a plane's tiles in row order, and writes each page as it fills. Starts zeroed but for the grid and type. */
 typedef struct {
     level_grid grid;
     k2r_type type;
-    entry *rows[MOST_DEPTH]; /* up to 8 rows of entries at each depth */
+    buffer rows[MOST_DEPTH]; /* up to 8 rows of entries at each depth, blank neighbours as one */
     int64_t added[MOST_DEPTH];
     entry root; /* set by the last tile, after which the next plane may begin */
 } tile_tree_builder;
 
-k2r_status tile_tree_begin(task *t, tile_tree_builder *b, level_grid grid, k2r_type type);
 k2r_status tile_tree_add(task *t, tile_tree_builder *b, container_writer *w, const entry *tile);
 void tile_tree_free(tile_tree_builder *b);
 

@@ -1,6 +1,7 @@
 #include "write/level_writer.h"
 
 #define LOOK_AHEAD_BYTES (INT64_C(128) << 20) /* in one step's cells, uncompressed */
+enum { MOST_IN_HAND = 1 << 14 };              /* tiles: a wider row is made in parts */
 
 typedef struct {
     const level_job *job;
@@ -14,6 +15,7 @@ typedef struct {
 
     /* The batch in hand. */
     int64_t step, first_row, batch_rows;
+    int64_t first_tile, room; /* of the part of it that is being made */
     coded_tile *due;
 
     /* The batch before it, until that is written. */
@@ -32,7 +34,7 @@ static void level_writer_free(level_writer **handle) {
         snapshots_free(&w->histories[i]);
     for (int64_t i = 0; w->trees && i < w->job->raster->bands; i++)
         tile_tree_free(&w->trees[i]);
-    for (int64_t i = 0; w->due && w->waiting.tiles && i < w->row_tiles * w->batch_rows; i++) {
+    for (int64_t i = 0; w->due && w->waiting.tiles && i < w->room; i++) {
         buffer_free(&w->due[i].bytes);
         buffer_free(&w->waiting.tiles[i].bytes);
     }
@@ -81,7 +83,7 @@ static const scaling *find_packings(task *t, const level_job *job, plane p, area
 static k2r_status make_tile(task *t, void *context, int64_t in_batch, int worker) {
     level_writer *w = context;
     const level_job *job = w->job;
-    int64_t index = w->first_row * w->row_tiles + in_batch;
+    int64_t index = w->first_tile + in_batch;
     tile_address at = address_of(w, w->step, index);
     snapshot_chain none = {0}, *h = w->histories ? &w->histories[index] : &none;
     coded_tile *due = &w->due[in_batch];
@@ -144,6 +146,18 @@ static k2r_status write_or_make(task *t, void *context, int64_t job, int worker)
     return job < w->writes_meanwhile ? write_waiting(t, w) : make_tile(t, w, job - w->writes_meanwhile, worker);
 }
 
+static k2r_status make_tiles(task *t, level_writer *w, int64_t count) {
+    w->writes_meanwhile = w->waiting.count;
+    TRY(parallel_for(t, w->writes_meanwhile + count, write_or_make, w));
+    coded_tile *made = w->due;
+    w->due = w->waiting.tiles;
+    w->waiting.tiles = made;
+    w->waiting.step = w->step - w->rule.looks_ahead;
+    w->waiting.first = w->first_tile;
+    w->waiting.count = w->waiting.step >= w->first_step ? count : 0;
+    return K2R_OK;
+}
+
 static k2r_status write_batch(task *t, level_writer *w) {
     const level_job *job = w->job;
     const raster *r = job->raster;
@@ -151,14 +165,9 @@ static k2r_status write_batch(task *t, level_writer *w) {
     if (!job->level)
         TRY(view_stage(t, job->source, w->step - w->first_step,
                        (area){0, top, r->width, MIN(rows * TILE_SIDE, r->height - top), 0}));
-    w->writes_meanwhile = w->waiting.count;
-    TRY(parallel_for(t, w->writes_meanwhile + rows * w->row_tiles, write_or_make, w));
-    coded_tile *made = w->due;
-    w->due = w->waiting.tiles;
-    w->waiting.tiles = made;
-    w->waiting.step = w->step - w->rule.looks_ahead;
-    w->waiting.first = w->first_row * w->row_tiles;
-    w->waiting.count = w->waiting.step >= w->first_step ? rows * w->row_tiles : 0;
+    int64_t end = (w->first_row + rows) * w->row_tiles;
+    for (w->first_tile = w->first_row * w->row_tiles; w->first_tile < end; w->first_tile += w->room)
+        TRY(make_tiles(t, w, MIN(w->room, end - w->first_tile)));
     if (w->first_row + rows == job->grid.down) /* the next step's logs refer to what this one wrote */
         TRY(write_waiting(t, w));
     if (!job->level && job->options->progress)
@@ -185,18 +194,19 @@ static k2r_status set_up(task *t, const level_job *job, level_writer *w) {
     w->row_tiles = job->grid.across * r->bands;
     w->workers = t->threads;
     w->batch_rows = MIN(job->grid.down, ceil_div(INT64_C(16) * t->threads, w->row_tiles));
+    w->room = MIN(w->batch_rows * w->row_tiles, MOST_IN_HAND);
     w->planes.type = r->type;
     w->rule = rule_for(job);
     if (w->rule.is_series)
         w->histories = calloc(w->row_tiles * job->grid.down, sizeof *w->histories);
     w->trees = calloc(r->bands, sizeof *w->trees);
-    w->due = calloc(w->batch_rows * w->row_tiles, sizeof *w->due);
-    w->waiting.tiles = calloc(w->batch_rows * w->row_tiles, sizeof *w->due);
+    w->due = calloc(w->room, sizeof *w->due);
+    w->waiting.tiles = calloc(w->room, sizeof *w->due);
     w->canvases = calloc(w->workers, sizeof *w->canvases);
     if ((w->rule.is_series && !w->histories) || !w->trees || !w->due || !w->waiting.tiles || !w->canvases)
         return FAIL_MEMORY(t);
     for (int64_t band = 0; band < r->bands; band++)
-        TRY(tile_tree_begin(t, &w->trees[band], job->grid, r->type));
+        w->trees[band] = (tile_tree_builder){job->grid, r->type};
     if (!job->old)
         return K2R_OK;
     for (int64_t i = 0; w->histories && i < w->row_tiles * job->grid.down; i++)

@@ -8,7 +8,7 @@ import time
 import numpy as np
 import pytest
 
-from support import K2R, terrain, write_raster
+from support import K2R, memory_cap, terrain, write_raster
 
 WRITERS = {
     "import": ["import", "big.tif", "-o", "out.k2r", "--force"],
@@ -85,3 +85,15 @@ def test_an_input_is_never_overwritten(work):
     ):
         assert "input" in work.refuses(*command, "--force")
     assert {path: path.read_bytes() for path in work.path.iterdir()} == before
+
+
+def test_a_very_wide_mosaic_takes_little_memory(work):
+    """Its rows of tiles are made in parts. K2R_LONG_LIMITS makes it as wide as a raster can be."""
+    width = 2**30 if os.environ.get("K2R_LONG_LIMITS") else 2**23 + 1000
+    places = {0: 1, 2**22 - 2: 2, width - 4: 3}
+    for x, value in places.items():
+        write_raster(work / f"{value}.tif", np.full((2, 4), value, "u1"), transform=(x, 1, 0, 0, 0, -1), nodata=0)
+    work.run("import", "--mosaic", "1.tif", "2.tif", "3.tif", "-o", "wide.k2r", "-j", 2, **memory_cap(512))
+    work.run("verify", "wide.k2r")
+    assert work.text("r/wide/count") == "24\n"
+    assert [int(work.text(f"r/wide/cell/{x + 3}_1")) for x in places] == [1, 2, 3]
