@@ -58,7 +58,18 @@ static k2r_status read_mosaic(task *t, view *v, plane p, area a, cells out) {
     return K2R_OK;
 }
 
+static bool is_gap(const view *v, area a) {
+    for (int i = 0; i < v->input_count; i++)
+        if (!area_is_empty(in_part(v, i, a)))
+            return false;
+    return true;
+}
+
 static k2r_status copy_mosaic_tile(task *t, view *v, plane p, area a, coded_tile *out, bool *found) {
+    if ((*found = is_gap(v, a))) {
+        out->entry = (entry){0};
+        return K2R_OK;
+    }
     int sole = sole_part(v, a);
     return sole >= 0 ? view_copy_tile(t, v->inputs[sole], p, in_part(v, sole, a), out, found) : K2R_OK;
 }
