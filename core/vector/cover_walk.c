@@ -49,7 +49,15 @@ typedef struct {
     int64_t total;
     uint16_t weighted[LEAVES_ACROSS]; /* a bit for each leaf with a weight other than 1 */
     bool is_weighted;
+    uint64_t masks[TILE_SIDE][TILE_SIDE / 64]; /* a bit for each cell, from `left` and the area's first row on */
 } tile_cover;
+
+ALWAYS_INLINE void set_bits(uint64_t *words, unsigned first, unsigned end) {
+    uint64_t bits = UINT64_MAX << first % 64;
+    for (words += first / 64, first |= 63; first < end - 1; first += 64, bits = UINT64_MAX)
+        *words++ |= bits;
+    *words |= bits & UINT64_MAX >> -end % 64;
+}
 
 static void count_by_leaf(const coverage *c, tile_cover *cover) {
     area a = cover->area;
@@ -59,6 +67,7 @@ static void count_by_leaf(const coverage *c, tile_cover *cover) {
     cover->down = (int)ceil_div(a.y + a.h - cover->top, LEAF_SIDE);
     memset(cover->weighted, 0, sizeof cover->weighted);
     memset(cover->counts, 0, cover->down * sizeof *cover->counts);
+    memset(cover->masks, 0, a.h * sizeof *cover->masks);
     for (span_cursor s = spans_in(c, a); next_span(&s);) {
         int first = (int)(s.found.first - cover->left), end = (int)(s.found.end - cover->left);
         uint16_t *counts = cover->counts[(s.found.row - cover->top) / LEAF_SIDE];
@@ -67,6 +76,7 @@ static void count_by_leaf(const coverage *c, tile_cover *cover) {
                     to = (int16_t)MIN((int16_t)((column + 1) * LEAF_SIDE), (int16_t)end);
             counts[column] += (int16_t)MAX((int16_t)(to - from), (int16_t)0);
         }
+        set_bits(cover->masks[s.found.row - a.y], first, end);
         cover->total += end - first;
         if (s.found.weight == 1)
             continue;
@@ -76,27 +86,50 @@ static void count_by_leaf(const coverage *c, tile_cover *cover) {
     }
 }
 
-static area leaves_area(const tile_cover *cover, int row, int first, int end) {
+ALWAYS_INLINE area leaves_area(const tile_cover *cover, int row, int first, int end) {
     return area_within((area){cover->left + (int64_t)first * LEAF_SIDE, cover->top + (int64_t)row * LEAF_SIDE,
                               (int64_t)(end - first) * LEAF_SIDE, LEAF_SIDE, 0},
                        cover->area);
 }
 
+/* Offers a square of leaves as one, and clears their counts if it is settled. */
+ALWAYS_INLINE bool settle_square(task *t, tile_cover *cover, int top, int left, int side, cover_visitor *visitor) {
+    int bottom = MIN(top + side, cover->down), right = MIN(left + side, cover->across), count = 0;
+    unsigned weighted = 0;
+    for (int row = top; row < bottom; row++) {
+        weighted |= cover->weighted[row] >> left & low_bits(side);
+        for (int column = left; column < right; column++)
+            count += cover->counts[row][column];
+    }
+    if (!count)
+        return true;
+    int64_t length = (int64_t)side * LEAF_SIDE;
+    area a = {cover->left + (int64_t)left * LEAF_SIDE, cover->top + (int64_t)top * LEAF_SIDE, length, length, 0};
+    if (!visitor->settle(visitor, view_bounds(t, cover->view, cover->plane, area_within(a, cover->area)),
+                         weighted ? 0 : count))
+        return false;
+    for (int row = top; row < bottom; row++)
+        for (int column = left; column < right; column++)
+            cover->counts[row][column] = 0;
+    return true;
+}
+
 /* Clears the count of each leaf that is settled. Returns whether any is left. */
 static bool settle_leaves(task *t, tile_cover *cover, cover_visitor *visitor) {
+    enum { SIDE = QUADRANT_SIDE / LEAF_SIDE };
     if (visitor->settle(visitor, view_bounds(t, cover->view, cover->plane, cover->area),
                         cover->is_weighted ? 0 : cover->total))
         return false;
-    bool any_left = cover->across * cover->down == 1;
-    for (int row = 0; row < cover->down && cover->across * cover->down > 1; row++)
-        for (int column = 0; column < cover->across; column++) {
-            uint16_t *count = &cover->counts[row][column];
-            if (*count &&
-                visitor->settle(visitor,
-                                view_bounds(t, cover->view, cover->plane, leaves_area(cover, row, column, column + 1)),
-                                cover->weighted[row] >> column & 1 ? 0 : *count))
-                *count = 0;
-            any_left |= *count != 0;
+    if (cover->across * cover->down == 1)
+        return true;
+    bool any_left = false, has_quadrants = MAX(cover->across, cover->down) > SIDE;
+    for (int top = 0; top < cover->down; top += SIDE)
+        for (int left = 0; left < cover->across; left += SIDE) {
+            if (has_quadrants && settle_square(t, cover, top, left, SIDE, visitor))
+                continue;
+            for (int row = top; row < MIN(top + SIDE, cover->down); row++)
+                for (int column = left; column < MIN(left + SIDE, cover->across); column++)
+                    any_left |= !settle_square(t, cover, row, column, 1, visitor);
         }
     return any_left;
 }
@@ -111,28 +144,66 @@ static bool take_run(unsigned *leaves, int *first, int *end) {
     return true;
 }
 
-/* Reads one row of leaves into the canvas, but for those that are wholly covered, which are summarised at once if the
- * visitor takes that. `*read` gets a bit for each leaf in the canvas. */
-static k2r_status read_leaf_row(task *t, const tile_cover *cover, int row, cover_visitor *visitor, cells canvas,
-                                unsigned *read) {
-    unsigned whole = *read = 0;
-    for (int column = 0; column < cover->across; column++) {
-        bool is_whole =
-            visitor->take_summary && cover->counts[row][column] == LEAF_CELLS && !(cover->weighted[row] >> column & 1);
-        *(is_whole ? &whole : read) |= (unsigned)(cover->counts[row][column] != 0) << column;
+/* Makes cells invalid by the bits of a leaf's row, which all lie within them. */
+ALWAYS_INLINE void keep_by_bits(uint8_t *valid, unsigned bits) {
+    for (int half = 0; half < LEAF_SIDE; half += 8) {
+        uint64_t spread = (bits >> half & 0xff) * UINT64_C(0x0101010101010101) & UINT64_C(0x8040201008040201);
+        store64(valid + half, load64(valid + half) & (spread + UINT64_C(0x7f7f7f7f7f7f7f7f)) >> 7);
     }
+}
+
+/* `valid` is that of `part`, which lies within the leaf at `column`. */
+static void hide_uncovered(const tile_cover *cover, int column, area part, uint8_t *valid, int64_t stride) {
+    int shift = column * LEAF_SIDE % 64 + (int)(part.x - cover->left) % LEAF_SIDE;
+    for (int64_t y = part.y - cover->area.y, end = y + part.h; y < end; y++, valid += stride) {
+        unsigned bits = (unsigned)(cover->masks[y][column * LEAF_SIDE / 64] >> shift);
+        if (part.w == LEAF_SIDE)
+            keep_by_bits(valid, bits);
+        else
+            for (int x = 0; x < part.w; x++)
+                valid[x] &= bits >> x;
+    }
+}
+
+/* Reads some leaves of one row into the visitor's own room. */
+static k2r_status hand_over_leaves(task *t, const tile_cover *cover, int row, unsigned leaves, cover_visitor *visitor) {
+    for (int first, end; take_run(&leaves, &first, &end);) {
+        area run = leaves_area(cover, row, first, end);
+        cells room = visitor->room(visitor, run.w, run.h);
+        TRY(view_read(t, cover->view, cover->plane, run, room));
+        for (int column = first; column < end; column++) {
+            if (cover->counts[row][column] == LEAF_CELLS)
+                continue;
+            area part = leaves_area(cover, row, column, column + 1);
+            hide_uncovered(cover, column, part, room.valid + (part.x - run.x), room.stride);
+        }
+    }
+    return K2R_OK;
+}
+
+/* `wanted` has a bit for each leaf whose spans are visited. */
+static k2r_status visit_spans(task *t, const coverage *c, const tile_cover *cover, const unsigned *wanted,
+                              cover_visitor *visitor) {
+    area a = cover->area;
+    SCOPED_CELLS cells canvas = cells_allocate(cover->view->raster.type, a.w, a.h);
+    if (!canvas.values)
+        return FAIL_MEMORY(t);
     int first, end;
-    while (take_run(&whole, &first, &end)) {
-        area run = leaves_area(cover, row, first, end);
-        cells packed = cells_at(canvas, 0, run.y - cover->area.y); /* these rows are not yet in use */
-        packed.stride = run.w;
-        TRY(view_read(t, cover->view, cover->plane, run, packed));
-        summary s = kernels()->summarise(packed, run.w * run.h);
-        visitor->take_summary(visitor, &s);
-    }
-    for (unsigned left = *read; take_run(&left, &first, &end);) {
-        area run = leaves_area(cover, row, first, end);
-        TRY(view_read(t, cover->view, cover->plane, run, cells_of_part(canvas, cover->area, run)));
+    for (int row = 0; row < cover->down; row++)
+        for (unsigned left = wanted[row]; take_run(&left, &first, &end);) {
+            area run = leaves_area(cover, row, first, end);
+            TRY(view_read(t, cover->view, cover->plane, run, cells_of_part(canvas, a, run)));
+        }
+    for (span_cursor spans = spans_in(c, a); next_span(&spans);) {
+        span whole = spans.found;
+        unsigned left = wanted[(whole.row - cover->top) / LEAF_SIDE] &
+                        low_bits((int)ceil_div(whole.end - cover->left, LEAF_SIDE)) &
+                        ~low_bits((int)(whole.first - cover->left) / LEAF_SIDE);
+        while (take_run(&left, &first, &end)) {
+            span part = {whole.row, (int32_t)MAX(whole.first, cover->left + (int64_t)first * LEAF_SIDE),
+                         (int32_t)MIN(whole.end, cover->left + (int64_t)end * LEAF_SIDE), whole.weight};
+            visitor->visit(visitor, part, cells_at(canvas, part.first - a.x, part.row - a.y));
+        }
     }
     return K2R_OK;
 }
@@ -148,24 +219,16 @@ static k2r_status walk_tile(task *t, const coverage *c, tile_cover *cover, cover
         visitor->take_summary(visitor, &s);
         return K2R_OK;
     }
-    SCOPED_CELLS cells canvas = cells_allocate(cover->view->raster.type, a.w, a.h);
-    if (!canvas.values)
-        return FAIL_MEMORY(t);
-    unsigned read[LEAVES_ACROSS];
-    for (int row = 0; row < cover->down; row++)
-        TRY(read_leaf_row(t, cover, row, visitor, canvas, &read[row]));
-    for (span_cursor spans = spans_in(c, a); next_span(&spans);) {
-        span whole = spans.found;
-        unsigned left = read[(whole.row - cover->top) / LEAF_SIDE] &
-                        low_bits((int)ceil_div(whole.end - cover->left, LEAF_SIDE)) &
-                        ~low_bits((int)(whole.first - cover->left) / LEAF_SIDE);
-        for (int first, end; take_run(&left, &first, &end);) {
-            span part = {whole.row, (int32_t)MAX(whole.first, cover->left + (int64_t)first * LEAF_SIDE),
-                         (int32_t)MIN(whole.end, cover->left + (int64_t)end * LEAF_SIDE), whole.weight};
-            visitor->visit(visitor, part, cells_at(canvas, part.first - a.x, part.row - a.y));
-        }
+    unsigned by_spans[LEAVES_ACROSS], any_by_spans = 0;
+    for (int row = 0; row < cover->down; row++) {
+        unsigned leaves = 0;
+        for (int column = 0; column < cover->across; column++)
+            leaves |= (unsigned)(cover->counts[row][column] != 0) << column;
+        any_by_spans |= by_spans[row] = visitor->room ? leaves & cover->weighted[row] : leaves;
+        if (visitor->room)
+            TRY(hand_over_leaves(t, cover, row, leaves & ~by_spans[row], visitor));
     }
-    return K2R_OK;
+    return any_by_spans ? visit_spans(t, c, cover, by_spans, visitor) : K2R_OK;
 }
 
 k2r_status coverage_walk(task *t, const coverage *c, area part, view *v, plane p, cover_visitor *visitor) {

@@ -10,6 +10,8 @@ typedef struct {
     bool counts;         /* a line or point is in the cell */
 } crossing;
 
+enum { MOST_DEALT = 1 << 16 }; /* more crossings are merged, which takes less memory */
+
 void coverage_free(coverage *c) {
     buffer_free(&c->crossings);
     buffer_free(&c->span_bytes);
@@ -24,15 +26,23 @@ void coverage_begin(coverage *c, cover_rule rule, area within, double snap) {
     buffer_truncate(&c->span_bytes, 0);
 }
 
+/* As buffer_extend, without a call while there is room. */
+ALWAYS_INLINE void *room_for(buffer *b, size_t size) {
+    if (b->size + size >= b->capacity)
+        return buffer_extend(b, size);
+    b->size += size;
+    return b->data + b->size - size;
+}
+
 ALWAYS_INLINE void note(coverage *c, crossing found) {
-    crossing *room = (crossing *)buffer_extend(&c->crossings, sizeof found);
+    crossing *room = room_for(&c->crossings, sizeof found);
     if (room)
         *room = found;
 }
 
-static double snapped(const coverage *c, double value) {
-    double nearest = rint(value);
-    return fabs(value - nearest) <= c->snap ? nearest : value;
+static double snapped(double snap, double value) {
+    double nearest = value + 0x1.8p52 - 0x1.8p52; /* unlike rint, this goes into vector loops */
+    return fabs(value - nearest) <= snap ? nearest : value;
 }
 
 /* From top to bottom. */
@@ -43,7 +53,7 @@ typedef struct {
 static double x_at(const coverage *c, edge e, double y) {
     if (y <= e.y0 || y >= e.y1)
         return y <= e.y0 ? e.x0 : e.x1;
-    double x = snapped(c, e.x0 + (y - e.y0) * (e.x1 - e.x0) / (e.y1 - e.y0));
+    double x = snapped(c->snap, e.x0 + (y - e.y0) * (e.x1 - e.x0) / (e.y1 - e.y0));
     return CLAMP(x, MIN(e.x0, e.x1), MAX(e.x0, e.x1));
 }
 
@@ -84,13 +94,30 @@ static void touch_row(coverage *c, int32_t row, double from, double to, bool end
         note(c, (crossing){row, column, .counts = true});
 }
 
-/* Where an edge passes the centres of rows. A centre on an edge goes to the left, as in GDAL. */
-static void cross_centres(coverage *c, edge e, double sign, int32_t first_row, double last_row) {
-    for (int32_t row = first_row; row <= last_row; row++) {
-        if (e.y0 > row + 0.5 || row + 0.5 >= e.y1)
+/* How many rows, down to the last that is wanted, have their centre above a point; at least those before the first. */
+ALWAYS_INLINE int32_t centres_above(double y, double top, double bottom) {
+    y = CLAMP(y, top, bottom);
+    int32_t row = (int32_t)y;
+    return row + (y > row + 0.5);
+}
+
+/* Where a ring passes the centres of rows, as most edges of a detailed one do not. A centre on an edge goes to the
+ * left, as in GDAL. */
+static void cross_centres(coverage *c, const double *xy, size_t count, double sign) {
+    double top = (double)c->within.y, bottom = (double)(c->within.y + c->within.h);
+    int32_t from = centres_above(xy[1], top, bottom);
+    for (const double *p = xy + 2; p < xy + 2 * count; p += 2) {
+        int32_t to = centres_above(p[1], top, bottom);
+        if (to == from)
             continue;
-        double x = x_at(c, e, row + 0.5) + 0.5;
-        note(c, (crossing){row, (int32_t)CLAMP(x, left_of(c), right_of(c)), sign, sign, false, false});
+        const double *upper = to < from ? p : p - 2, *lower = to < from ? p - 2 : p;
+        edge e = {upper[0], upper[1], lower[0], lower[1]};
+        double height = to < from ? -sign : sign;
+        for (int32_t row = MIN(from, to); row < MAX(from, to); row++) {
+            double x = x_at(c, e, row + 0.5) + 0.5;
+            note(c, (crossing){row, (int32_t)CLAMP(x, left_of(c), right_of(c)), height, height, false, false});
+        }
+        from = to;
     }
 }
 
@@ -103,10 +130,6 @@ static void add_edge(coverage *c, const double *from, const double *to, double s
         return;
     if (upward)
         sign = -sign;
-    if (sign != 0 && c->rule == COVER_CENTRE) {
-        cross_centres(c, e, sign, (int32_t)MAX(e.y0, top), MIN(e.y1, bottom - 1));
-        return;
-    }
     for (int32_t row = (int32_t)MAX(e.y0, top); row <= MIN(e.y1, bottom - 1); row++) {
         double upper = MAX(e.y0, row), lower = MIN(e.y1, row + 1);
         double start = x_at(c, e, upper), end = e.y0 == e.y1 ? e.x1 : x_at(c, e, lower);
@@ -118,8 +141,9 @@ static void add_edge(coverage *c, const double *from, const double *to, double s
 }
 
 static void snap_points(const coverage *c, double *xy, size_t count) {
+    double snap = c->snap;
     for (size_t i = 0; i < 2 * count; i++)
-        xy[i] = snapped(c, CLAMP(xy[i], -0x1p60, 0x1p60));
+        xy[i] = snapped(snap, CLAMP(xy[i], -0x1p60, 0x1p60));
 }
 
 /* Each end is joined to the top of its row. What would close the arc from there runs along the edges of cells, and so
@@ -139,6 +163,10 @@ void coverage_add(coverage *c, part_role role, double *xy, size_t count) {
     if (role >= PART_SHELL && twice_area == 0)
         return;
     double sign = role < PART_SHELL ? 0 : (twice_area < 0) == (role == PART_SHELL) ? 1 : -1;
+    if (sign != 0 && c->rule == COVER_CENTRE) {
+        cross_centres(c, xy, count, sign);
+        return;
+    }
     for (size_t i = 0; i + 1 < count; i++)
         add_edge(c, xy + 2 * i, xy + 2 * i + 2, sign);
     if (count == 1)
@@ -173,30 +201,63 @@ static void sort_crossings(crossing *list, size_t count, crossing *spare) {
     }
 }
 
-void coverage_put(coverage *c, span next) {
+ALWAYS_INLINE void put_span(coverage *c, int32_t row, int32_t first, int32_t end, double weight) {
     span *last = c->span_bytes.size ? (span *)(c->span_bytes.data + c->span_bytes.size) - 1 : NULL;
-    if (next.first >= next.end || next.first >= right_of(c) || next.weight <= 0)
+    if (first >= end || first >= c->within.x + c->within.w || weight <= 0)
         return;
-    if (last && last->row == next.row && last->end == next.first && last->weight == next.weight)
-        last->end = next.end;
-    else
-        put_bytes(&c->span_bytes, &next, sizeof next);
+    if (last && last->row == row && last->end == first && last->weight == weight)
+        last->end = end;
+    else if ((last = room_for(&c->span_bytes, sizeof *last)))
+        *last = (span){row, first, end, weight};
+}
+
+void coverage_put(coverage *c, span next) {
+    put_span(c, next.row, next.first, next.end, next.weight);
 }
 
 /* A cell that no edge cuts is wholly in or out, so rounding removes the error of the sums. */
-static double weight_of(const coverage *c, crossing cell, double winding) {
+ALWAYS_INLINE double weight_of(const coverage *c, crossing cell, double winding) {
     double covered = winding + cell.area;
     if (cell.counts || (cell.cuts && c->rule == COVER_TOUCHED))
         return 1;
     return cell.cuts ? CLAMP(covered, 0, 1) : covered > 0.5;
 }
 
-static k2r_status order_crossings(task *t, coverage *c) {
-    buffer_truncate(&c->scratch, 0);
-    crossing *spare = (crossing *)buffer_extend(&c->scratch, c->crossings.size / 2);
-    if (!spare || c->crossings.failed)
+/* Deals the crossings to their rows, in order, and then sorts each row. The scratch and the list change places. */
+static k2r_status order_by_rows(task *t, coverage *c, int32_t top, size_t rows) {
+    size_t size = c->crossings.size, count = size / sizeof(crossing);
+    crossing *list = (crossing *)c->crossings.data;
+    crossing *dealt = (crossing *)buffer_extend(&c->scratch, size + (rows + 1) * sizeof(size_t));
+    if (!dealt)
         return FAIL_MEMORY(t);
-    sort_crossings((crossing *)c->crossings.data, c->crossings.size / sizeof(crossing), spare);
+    size_t *places = memset(dealt + count, 0, (rows + 1) * sizeof *places);
+    for (size_t i = 0; i < count; i++)
+        places[list[i].row - top + 1]++;
+    for (size_t row = 1; row < rows; row++)
+        places[row] += places[row - 1];
+    for (size_t i = 0; i < count; i++)
+        dealt[places[list[i].row - top]++] = list[i];
+    for (size_t row = 0, first = 0; row < rows; first = places[row++])
+        sort_crossings(dealt + first, places[row] - first, list);
+    buffer_truncate(&c->scratch, size);
+    buffer_swap(&c->scratch, &c->crossings);
+    return K2R_OK;
+}
+
+static k2r_status order_crossings(task *t, coverage *c) {
+    TRY(buffer_status(t, &c->crossings));
+    crossing *list = (crossing *)c->crossings.data;
+    size_t count = c->crossings.size / sizeof *list;
+    int32_t top = INT32_MAX, bottom = 0;
+    for (size_t i = 0; i < count; i++)
+        top = MIN(top, list[i].row), bottom = MAX(bottom, list[i].row);
+    buffer_truncate(&c->scratch, 0);
+    if (count && count <= MOST_DEALT && (size_t)(bottom - top) < count)
+        return order_by_rows(t, c, top, (size_t)(bottom - top) + 1);
+    crossing *spare = (crossing *)buffer_extend(&c->scratch, c->crossings.size / 2);
+    if (!spare)
+        return FAIL_MEMORY(t);
+    sort_crossings(list, count, spare);
     return K2R_OK;
 }
 
@@ -241,10 +302,10 @@ k2r_status coverage_finish(task *t, coverage *c) {
     double winding = 0;
     for (size_t i = 0; i < count;) {
         crossing cell = take_cell(list, count, &i);
-        coverage_put(c, (span){cell.row, cell.column, cell.column + 1, weight_of(c, cell, winding)});
+        put_span(c, cell.row, cell.column, cell.column + 1, weight_of(c, cell, winding));
         winding = i < count && list[i].row == cell.row ? winding + cell.height : 0;
         if (winding > 0.5)
-            coverage_put(c, (span){cell.row, cell.column + 1, list[i].column, 1});
+            put_span(c, cell.row, cell.column + 1, list[i].column, 1);
     }
     c->spans = (span *)c->span_bytes.data;
     c->count = c->span_bytes.size / sizeof(span);

@@ -118,6 +118,14 @@ static k2r_status load_coded(task *t, const layer *l, piece where, int count, fe
     return !own.failed && points_decode(cursor_rest(c), (double *)room, points) ? K2R_OK : FAIL_FEATURE(t);
 }
 
+/* Without a branch: one more than an exponent of all ones carries into the sign. */
+static bool all_are_finite(const double *values, size_t count) {
+    uint64_t carries = 0;
+    for (size_t i = 0; i < count; i++)
+        carries |= (load64(values + i) & INT64_MAX) + (UINT64_C(1) << 52);
+    return !(carries >> 63);
+}
+
 static bool geometry_is_possible(const geometry *g) {
     uint64_t points = 0;
     for (const geometry_part *p = g->parts; p < g->parts + g->part_count; points += p++->point_count) {
@@ -125,10 +133,7 @@ static bool geometry_is_possible(const geometry *g) {
         if (p->role > PART_HOLE || orphan || !p->point_count || (p->role == PART_POINT && p->point_count != 1))
             return false;
     }
-    for (size_t i = 0; i < 2 * (size_t)g->point_count; i++)
-        if (!isfinite(g->xy[i]))
-            return false;
-    return points == g->point_count;
+    return points == g->point_count && all_are_finite(g->xy, 2 * (size_t)g->point_count);
 }
 
 static bool attributes_are_possible(const layer *l, blob attributes) {

@@ -22,13 +22,18 @@ static void feed_run(cover_visitor *self, span where, cells run) {
     intake_row(f->intake, f->weights, where.first, where.row, run, where.end - where.first, where.weight);
 }
 
+static cells feed_leaves(cover_visitor *self, int64_t w, int64_t h) {
+    return intake_room(((feeder *)self)->intake, w, h);
+}
+
 static k2r_status scan_covered_tile(task *t, const region *r, area part, intake *in) {
     SCOPED_WEIGHTS area_weights weights = {0};
     if (r->weights && !coverage_count(r->outline, part))
         return K2R_OK;
     TRY(region_read_weights(t, r, part, &weights));
     feeder f = {{in->pass->take_summary && !r->weights ? feed_summary : NULL,
-                 in->pass->settle && !r->values->is_computed ? feed_bounds : NULL, feed_run},
+                 in->pass->settle && !r->values->is_computed ? feed_bounds : NULL, feed_run,
+                 r->weights ? NULL : feed_leaves},
                 in,
                 &weights};
     return coverage_walk(t, r->outline, part, r->values, r->plane, &f.visitor);

@@ -71,22 +71,40 @@ typedef struct {
     envelope traced; /* in cells: the arcs so far */
 } covering;
 
-/* Of points in the raster's CRS, for each copy round the globe. `is_inside_left` matters to arcs alone. */
+/* As raster_to_cell, for points in a box that are moved east by `shift`. On an upright grid the box's corners vouch for
+ * them all, which leaves a vector loop. */
+static bool points_to_cells(const raster *r, const double *xy, size_t count, envelope box, double shift,
+                            double *restrict out) {
+    const double *g = r->transform;
+    if (count && g[2] == 0 && g[4] == 0 && raster_to_cell(r, box.west + shift, box.south, out, out + 1) &&
+        raster_to_cell(r, box.east + shift, box.north, out, out + 1)) {
+        const double shifts[2] = {shift, 0}, origin[2] = {g[0], g[3]}, size[2] = {g[1], g[5]};
+        for (size_t i = 0; i < 2 * count; i += 2)
+            for (int k = 0; k < 2; k++)
+                out[i + k] = (xy[i + k] + shifts[k] - origin[k]) / size[k];
+        return true;
+    }
+    for (size_t i = 0; i < 2 * count; i += 2)
+        if (!raster_to_cell(r, xy[i] + shift, xy[i + 1], &out[i], &out[i + 1]))
+            return false;
+    return true;
+}
+
+/* Of points in the raster's CRS, whose box is `e`, for each copy round the globe. `is_inside_left` matters to arcs
+ * alone. */
 static k2r_status cover_points(task *t, covering *c, part_role role, bool is_inside_left, const double *xy,
-                               size_t count) {
+                               size_t count, envelope e) {
     const overlay *o = c->overlay;
     buffer_truncate(&c->coverage->scratch, 0);
     double *placed = (double *)buffer_extend(&c->coverage->scratch, count * sizeof(double[2]));
     if (!placed)
         return FAIL_MEMORY(t);
-    envelope e = envelope_of_points(xy, count);
     bool is_arc = c->in_arcs && role >= PART_SHELL;
     FOR_EACH_TURN (turn, o->period) {
         if (area_is_empty(cells_under(o, envelope_moved(e, turn * o->period))))
             continue;
-        for (size_t i = 0; i < 2 * count; i += 2)
-            if (!raster_to_cell(&o->view->raster, xy[i] + turn * o->period, xy[i + 1], &placed[i], &placed[i + 1]))
-                return FAIL(t, K2R_INVALID, "a feature's coordinates cannot be placed on the raster's grid");
+        if (!points_to_cells(&o->view->raster, xy, count, e, turn * o->period, placed))
+            return FAIL(t, K2R_INVALID, "a feature's coordinates cannot be placed on the raster's grid");
         if (c->in_arcs)
             c->traced = envelope_union(c->traced, envelope_of_points(placed, count));
         if (is_arc)
@@ -104,7 +122,8 @@ static k2r_status cover_trace(task *t, covering *c, part_role role, bool is_insi
     for (size_t first = 0, end = 0; first < count; first = ++end) {
         while (end < count && point_is_finite(xy + 2 * end))
             end++;
-        TRY(cover_points(t, c, role, is_inside_left, xy + 2 * first, end - first));
+        const double *run = xy + 2 * first;
+        TRY(cover_points(t, c, role, is_inside_left, run, end - first, envelope_of_points(run, end - first)));
     }
     return K2R_OK;
 }
@@ -128,12 +147,14 @@ static k2r_status cover_placed_part(task *t, covering *c, const box_image *aroun
 }
 
 /* `around` is NULL if the geometry is in the raster's CRS. */
-static k2r_status cover_parts(task *t, covering *c, const box_image *around, const geometry *g) {
+static k2r_status cover_parts(task *t, covering *c, const box_image *around, const feature *f) {
+    const geometry *g = &f->geometry;
     SCOPED_TRACE trace image = {0};
     const double *xy = g->xy;
     for (const geometry_part *part = g->parts; part < g->parts + g->part_count; xy += 2 * (size_t)part++->point_count)
         TRY(around ? cover_placed_part(t, c, around, *part, xy, &image)
-                   : cover_points(t, c, part->role, false, xy, part->point_count));
+                   : cover_points(t, c, part->role, false, xy, part->point_count,
+                                  g->part_count == 1 ? f->envelope : envelope_of_points(xy, part->point_count)));
     return K2R_OK;
 }
 
@@ -165,13 +186,13 @@ k2r_status overlay_cover(task *t, const overlay *o, const feature *f, cover_rule
         around = (box_image){0};
     covering c = {o, out, .traced = NO_ENVELOPE};
     if (around.is_smooth || !has_rings(&f->geometry)) {
-        TRY(cover_parts(t, &c, p ? &around : NULL, &f->geometry));
+        TRY(cover_parts(t, &c, p ? &around : NULL, f));
         if (!c.is_broken)
             return coverage_finish(t, out);
     }
     c.in_arcs = true;
     coverage_begin(out, COVER_FRACTION, within, o->snap);
-    TRY(cover_parts(t, &c, &(box_image){0}, &f->geometry));
+    TRY(cover_parts(t, &c, &(box_image){0}, f));
     return coverage_finish_by_probing(t, p, &f->geometry, c.traced, rule, out);
 }
 

@@ -44,8 +44,10 @@ static k2r_status descend(task *t, walk *w, area a) {
 }
 
 k2r_status view_walk(task *t, walker *query, area a) {
-    SCOPED_MEMORY area *waiting = malloc(query->batch * sizeof *waiting);
-    SCOPED_MEMORY uint8_t *results = malloc(query->batch * query->result_size);
+    int64_t most_tiles = (a.w / TILE_SIDE + 2) * (a.h / TILE_SIDE + 2); /* a small room is far cheaper to get */
+    size_t room = a.level ? query->batch : MIN(query->batch, most_tiles);
+    SCOPED_MEMORY area *waiting = malloc(room * sizeof *waiting);
+    SCOPED_MEMORY uint8_t *results = malloc(room * query->result_size);
     if (!waiting || !results)
         return FAIL_MEMORY(t);
     walk w = {query, waiting, results, 0};
