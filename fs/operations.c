@@ -210,17 +210,30 @@ static void release_file(fuse_req_t req, fuse_ino_t id, struct fuse_file_info *f
     fuse_reply_err(req, 0);
 }
 
-static void read_file(fuse_req_t req, fuse_ino_t id, size_t size, off_t offset, struct fuse_file_info *file) {
+/* Returns the content's lead. */
+static uint64_t answer_read(fuse_req_t req, fuse_ino_t id, content *c, size_t size, off_t offset) {
     BEGIN_REQUEST(r, req);
     SCOPED_MEMORY uint8_t *room = malloc(size + 64);
     uint8_t *bytes = room ? room + -(uintptr_t)room % 64 : NULL;
-    k2r_status status =
-        room ? content_read(&r.task, handle_of(file)->file->content, offset, bytes, &size) : FAIL_MEMORY(&r.task);
+    k2r_status status = room ? content_read(&r.task, c, offset, bytes, &size) : FAIL_MEMORY(&r.task);
+    uint64_t lead = content_take_lead(c);
     task_report_work(&r.task);
     if (status)
         refuse(&r, inode_at(req, id), false);
     else
         fuse_reply_buf(req, (char *)bytes, size);
+    return lead;
+}
+
+/* The kernel reads ahead by much less than a piece, so a reader and the daemon would take turns. */
+static void read_file(fuse_req_t req, fuse_ino_t id, size_t size, off_t offset, struct fuse_file_info *file) {
+    filesystem *fs = fuse_req_userdata(req);
+    SCOPED_NODE path_node *node = node_retain(handle_of(file)->file); /* the file may be closed once it is answered */
+    uint64_t lead = answer_read(req, id, node->content, size, offset);
+    if (!lead || fs->threads < 2 || fs->is_stopping)
+        return;
+    fs->find_stand_in(fs->workers);
+    content_make_ahead(node->content, offset + size + lead, fs->threads, &fs->is_stopping);
 }
 
 static k2r_status make_listing(task *t, inode *n, handle **out, bool *is_stale) {

@@ -13,6 +13,8 @@ typedef struct {
     unsigned max_read; /* the mount option, or 0 */
     struct fuse_session *session;
     atomic_bool is_stopping;
+    void (*find_stand_in)(void *workers); /* for a worker that has answered its request and goes on working */
+    void *workers;
 } filesystem;
 
 extern const struct fuse_lowlevel_ops OPERATIONS;

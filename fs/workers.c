@@ -54,6 +54,14 @@ static void recruit(pool *p) {
     }
 }
 
+static void find_stand_in(void *workers) {
+    pool *p = workers;
+    pthread_mutex_lock(&p->lock);
+    if (!p->watching)
+        recruit(p);
+    pthread_mutex_unlock(&p->lock);
+}
+
 static void *end_thread(pool *p) {
     pthread_mutex_lock(&p->lock);
     p->threads--;
@@ -221,6 +229,8 @@ bool workers_run(filesystem *fs) {
               .threads = 0};
     if (signalled < 0 || stop < 0 || alarm < 0 || fcntl(p.device, F_SETFL, O_NONBLOCK) != 0)
         return false;
+    fs->find_stand_in = find_stand_in;
+    fs->workers = &p;
     heap_renew(READY_BYTES); /* before the mount answers, so that its first query does not wait for this */
     last_tick last = {.renewed_at = seconds_now()};
     struct pollfd events[] = {{signalled, POLLIN, 0}, {alarm, POLLIN, 0}};

@@ -101,6 +101,13 @@ static void trim(void) {
     }
 }
 
+void cache_remove(cache_item *item) {
+    pthread_mutex_lock(&cache.lock);
+    if (*slot_of(item->key) == item)
+        evict(item);
+    pthread_mutex_unlock(&cache.lock);
+}
+
 void cache_forget(uint64_t owner, int count) {
     pthread_mutex_lock(&cache.lock);
     for (cache_item *item = cache.dear.newest, *older; item; item = older) {

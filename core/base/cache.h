@@ -43,5 +43,7 @@ cache_item *cache_find(cache_key key);
 /* Trades the caller's reference for one to the item that is now cached under its key. */
 cache_item *cache_insert(cache_item *item);
 void cache_release(cache_item *item);
+/* Takes the item out of the cache, if it is still there. The caller has a reference, and keeps it. */
+void cache_remove(cache_item *item);
 /* Drops the dear items of `count` consecutive owners. */
 void cache_forget(uint64_t owner, int count);

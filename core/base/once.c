@@ -20,3 +20,14 @@ k2r_status make_once(task *t, cache_key key, size_t size, bool is_dear, bytes_ma
     pthread_mutex_unlock(&kept->making);
     return status;
 }
+
+bool kept_bytes_use_up(task *t, kept_bytes *kept, size_t count, size_t size) {
+    uint64_t before = atomic_fetch_add(&kept->bytes_served, count);
+    if (before >= size || before + count < size)
+        return false;
+    cache_remove(&kept->item);
+    for (int i = 0; i < TASK_PINS; i++)
+        if (t->pins[i] == &kept->item)
+            cache_release(take(&t->pins[i]));
+    return true;
+}

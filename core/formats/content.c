@@ -5,6 +5,7 @@
 #include "base/heap.h"
 
 enum { STREAM_BYTES = 1 << 20, CHUNKS_IN_HAND = 16, TRIM_EVERY = 16 << 20 };
+enum { LARGE_CONTENT_BYTES = 32 << 20, LARGE_PIECE_BYTES = 1 << 19 };
 
 void *content_new(const content_class *class, size_t size, view *v) {
     content *c = calloc(1, size);
@@ -235,10 +236,40 @@ k2r_status content_read_piece(task *t, content *c, content_piece p, uint64_t off
     TRY(make_once(t, (cache_key){c->cache_owner, hash_mix(p.start, p.size)}, p.size, false, make_piece,
                   &(piece_of_content){c, p}, &kept));
     memcpy(out, kept->bytes + (offset - p.start), size);
+    /* The next piece then gets this one's memory, and fresh pages can cost more than what is computed in them. */
+    if (c->size < LARGE_CONTENT_BYTES || !kept_bytes_use_up(t, kept, size, p.size))
+        return K2R_OK;
+    bool is_in_order = atomic_exchange(&c->served_to, p.start + p.size) == p.start && p.start;
+    if (is_in_order && p.size >= LARGE_PIECE_BYTES)
+        c->lead = p.size + p.size / 2; /* the reader is about to ask for the next, so the middle of the one after */
     return K2R_OK;
 }
 
+uint64_t content_take_lead(content *c) {
+    return c->lead ? atomic_exchange(&c->lead, 0) : 0;
+}
+
+typedef struct {
+    const content *content;
+    const atomic_bool *is_stopping;
+} work_ahead;
+
+static bool is_unwanted(void *context) {
+    const work_ahead *work = context;
+    return !work->content->served_to || *work->is_stopping;
+}
+
+void content_make_ahead(content *c, uint64_t offset, int threads, const atomic_bool *is_stopping) {
+    work_ahead work = {c, is_stopping};
+    SCOPED_TASK task t = task_begin(threads);
+    t.interrupted = is_unwanted;
+    t.context = &work;
+    uint8_t byte;
+    (void)content_read(&t, c, offset, &byte, &(size_t){1});
+}
+
 void content_rest(content *c) {
+    c->served_to = 0;
     if (pthread_mutex_trylock(&c->lock) != 0)
         return;
     cache_release(take(&c->latest));

@@ -31,7 +31,9 @@ struct content {
     atomic_bool is_measured;
     pthread_mutex_t measuring, lock;
     uint64_t *chunk_ends, cache_owner;
-    cache_item *latest; /* the chunk being read, which stays even if the cache has no room for it */
+    cache_item *latest;         /* the chunk being read, which stays even if the cache has no room for it */
+    _Atomic uint64_t served_to; /* the end of the last piece that was read to its last byte; 0 at rest */
+    _Atomic uint64_t lead;      /* see content_take_lead */
 };
 
 /* `size` bytes, zeroed, with a reference to the view and one chunk. NULL without memory. */
@@ -57,8 +59,16 @@ typedef struct {
     const void *context;
 } content_piece;
 
-/* Reads bytes that lie within the piece. Unless that is all of them, it stays in the cache for the next read. */
+/* Reads bytes that lie within the piece. Unless that is all of them, it stays in the cache for the next read:
+ * in a large content, only until all of it has been read. */
 k2r_status content_read_piece(task *t, content *c, content_piece p, uint64_t offset, size_t size, uint8_t *out);
+
+/* Not 0, once, when a reader has gone through large pieces in order: how far beyond its last read lies the piece that
+ * is worth making before it asks. */
+uint64_t content_take_lead(content *c);
+/* Makes the piece at that offset, unless the content comes to rest first. A failure is left for the read that meets it.
+ */
+void content_make_ahead(content *c, uint64_t offset, int threads, const atomic_bool *is_stopping);
 
 /* Lets go of what was kept for a reader. */
 void content_rest(content *c);
