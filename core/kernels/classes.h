@@ -158,10 +158,9 @@ static bool encode_classes(bit_writer *w, const uint64_t *codes, const leaf_mask
     uint16_t gaps[LEAF_CELLS] = {0};
     uint8_t places[LEAF_CELLS];
     class_order order = FIRST_ORDER;
-    outlier_set missed;
-    find_outliers(grid.misses, 0, &missed);
-    for (size_t n = 0, next = 0; missed.busy_words; n++) {
-        size_t i = take_outlier(&missed);
+    uint8_t missed[LEAF_CELLS + OUTLIER_BATCH];
+    for (size_t n = 0, next = 0, total = list_outliers(grid.misses, 0, missed); n < total; n++) {
+        size_t i = missed[n];
         gaps[n] = (uint16_t)(i - next);
         next = i + 1;
         if (class_count == 2)

@@ -14,7 +14,7 @@ typedef enum {
     MODE_COUNT
 } leaf_mode;
 
-enum { MODE_BITS = 3, MOST_GAP_BITS = 7 };
+enum { MODE_BITS = 3, MOST_GAP_BITS = 7, PEEKED_BITS = 57 };
 
 typedef struct {
     golomb code;
@@ -54,24 +54,24 @@ ALWAYS_INLINE void read_symbols(bit_reader *r, uint8_t *symbols) {
     r->position += length;
 }
 
-/* The cells of a leaf whose byte is above a limit, to be taken in order. */
-typedef struct {
-    uint64_t words[LEAF_CELLS / 64];
-    unsigned busy_words;
-} outlier_set;
+/* Lists the cells of a leaf whose symbol is past the knee, and returns how many. It goes by batches, which need no
+ * branch, so `places` has room for one batch more than a leaf. The stores are volatile so that they are not
+ * gathered into a vector first. */
+enum { OUTLIER_BATCH = 8 };
 
-ALWAYS_INLINE void find_outliers(const uint8_t *symbols, int knee, outlier_set *set) {
-    set->busy_words = 0;
-    for (int i = 0; i < LEAF_CELLS / 64; i++)
-        set->busy_words |= ((set->words[i] = many_bytes_above(symbols + (ptrdiff_t)64 * i, knee)) != 0) << i;
-}
-
-ALWAYS_INLINE size_t take_outlier(outlier_set *set) {
-    size_t word = __builtin_ctz(set->busy_words);
-    uint64_t bits = set->words[word], rest = bits & (bits - 1);
-    set->words[word] = rest;
-    set->busy_words &= set->busy_words - !rest;
-    return 64 * word + __builtin_ctzll(bits);
+ALWAYS_INLINE int list_outliers(const uint8_t *symbols, int knee, uint8_t *places) {
+    int count = 0;
+    for (int first = 0; first < LEAF_CELLS; first += 64) {
+        uint64_t bits = many_bytes_above(symbols + first, knee);
+        uint8_t *next = places + count;
+        count += __builtin_popcountll(bits);
+        do {
+#pragma GCC unroll 8
+            for (int i = 0; i < OUTLIER_BATCH; i++, bits &= bits - 1)
+                *(volatile uint8_t *)next++ = (uint8_t)(first + __builtin_ctzll(bits | UINT64_C(1) << 63));
+        } while (bits);
+    }
+    return count;
 }
 
 /* Four at a time: their ones, in at most 32 bits, are found in vectors. */
@@ -91,13 +91,33 @@ ALWAYS_INLINE void write_symbols(bit_writer *w, const uint8_t *symbols) {
     }
 }
 
-/* The high part of a value whose symbol is past the knee. In 16-bit lanes, all its bits are within one load. */
-ALWAYS_INLINE uint64_t read_outlier(bit_reader *r, int knee, int symbol, int lane_bits) {
-    if (lane_bits > 16)
-        return golomb_get_extra(r, knee, symbol == LONGEST_SYMBOL ? symbol + bits_get_unary(r) : symbol);
-    uint64_t word = bits_peek(r), was_cut = symbol == LONGEST_SYMBOL;
-    int more = __builtin_ctzll(word | !was_cut | 1 << 16), skip = more + (int)was_cut, extra = symbol + more - knee;
+/* The high part of a value whose symbol is past the knee, from the bits in `word`, of which it takes `*length`. For
+ * 16-bit lanes, in which those are at most 40. */
+ALWAYS_INLINE uint64_t outlier_in(uint64_t word, int knee, int symbol, int *length) {
+    uint64_t was_cut = symbol == LONGEST_SYMBOL;
+    int more = __builtin_ctzll(word | ((was_cut ^ 1) | 1 << 16)), skip = more + (int)was_cut,
+        extra = symbol + more - knee;
     uint64_t span = (UINT64_C(1) << extra) - 1;
-    r->position += skip + extra;
+    *length = 2 * more + (symbol - knee + (int)was_cut);
     return knee + span + (word >> skip & span);
+}
+
+/* Several codes from one load, as each load has to wait for the lengths before it. False if they do not fit. */
+enum { CODES_A_LOAD = 4 };
+
+ALWAYS_INLINE bool read_short_codes(bit_reader *r, golomb code, uint64_t values[CODES_A_LOAD]) {
+    uint64_t word = bits_peek(r), rest = word >> code.low, low_mask = (UINT64_C(1) << code.low) - 1;
+    int used = 0;
+#pragma GCC unroll 4
+    for (int i = 0; i < CODES_A_LOAD; i++) {
+        int symbol = __builtin_ctzll(rest | UINT64_C(1) << PEEKED_BITS), plain = MIN(symbol, code.knee),
+            length = code.low + 1 + MAX(symbol, 2 * symbol - code.knee);
+        uint64_t span = (UINT64_C(1) << (symbol - plain)) - 1;
+        values[i] = (word & low_mask) | (plain + span + (rest >> (symbol + 1) & span)) << code.low;
+        word >>= length & 63, rest >>= length & 63, used += length;
+    }
+    if (used > PEEKED_BITS)
+        return false;
+    r->position += used;
+    return true;
 }

@@ -225,13 +225,10 @@ static void LANED(put_full)(bit_writer *writer, const lane *residuals, golomb co
     bit_writer w = *writer;
     if (code.knee != FIXED_WIDTH) {
         alignas(64) uint8_t symbols[LEAF_CELLS];
-        uint8_t outliers[LEAF_CELLS];
+        uint8_t outliers[LEAF_CELLS + OUTLIER_BATCH];
         for (int i = 0; i < LEAF_CELLS; i++)
             symbols[i] = (uint8_t)MIN((lane)(residuals[i] >> code.low), (lane)(code.knee + 1));
-        int outlier_count = 0;
-        outlier_set past;
-        for (find_outliers(symbols, code.knee, &past); past.busy_words;)
-            outliers[outlier_count++] = (uint8_t)take_outlier(&past);
+        int outlier_count = list_outliers(symbols, code.knee, outliers);
         for (int i = 0; i < outlier_count; i++)
             symbols[outliers[i]] =
                 (uint8_t)MIN(LONGEST_SYMBOL, golomb_symbol(code.knee, residuals[outliers[i]] >> code.low));
@@ -248,6 +245,31 @@ static void LANED(put_full)(bit_writer *writer, const lane *residuals, golomb co
     LANED(put_low_bits)(writer, residuals, code.low);
 }
 
+/* Short ones come several to a load, as each load has to wait for the lengths before it. */
+ALWAYS_INLINE void LANED(get_outliers)(bit_reader *r, int knee, const uint8_t *symbols, lane *restrict residuals) {
+    uint8_t places[LEAF_CELLS + OUTLIER_BATCH];
+    int count = list_outliers(symbols, knee, places), i = 0;
+    for (; LANE_BITS > 16 && i < count; i++) {
+        int symbol = symbols[places[i]];
+        symbol += symbol == LONGEST_SYMBOL ? bits_get_unary(r) : 0;
+        residuals[places[i]] = (lane)golomb_get_extra(r, knee, symbol);
+    }
+    while (i < count) {
+        uint64_t word = bits_peek(r);
+        int used = 0, length;
+#pragma GCC unroll 6
+        for (int taken = 0; taken < 6; taken++) {
+            residuals[places[i]] = (lane)outlier_in(word, knee, symbols[places[i]], &length);
+            if (used + length > PEEKED_BITS)
+                break;
+            word >>= length, used += length;
+            if (++i == count)
+                break;
+        }
+        r->position += used;
+    }
+}
+
 ALWAYS_INLINE void LANED(get_full)(bit_reader *r, golomb code, lane *restrict residuals) {
     if (code.knee == FIXED_WIDTH) {
         for (int i = 0; i < LEAF_CELLS; i++)
@@ -257,11 +279,7 @@ ALWAYS_INLINE void LANED(get_full)(bit_reader *r, golomb code, lane *restrict re
         read_symbols(r, symbols);
         for (int i = 0; i < LEAF_CELLS; i++)
             residuals[i] = symbols[i];
-        outlier_set past;
-        for (find_outliers(symbols, code.knee, &past); past.busy_words;) {
-            size_t i = take_outlier(&past);
-            residuals[i] = (lane)read_outlier(r, code.knee, symbols[i], LANE_BITS);
-        }
+        LANED(get_outliers)(r, code.knee, symbols, residuals);
     }
     LANED(get_low_bits)(r, code.low, residuals);
 }
@@ -333,8 +351,15 @@ __attribute__((noinline)) static void LANED(get_one_by_one)(bit_reader *reader, 
             residuals[places[next - 1]] = (lane)(golomb_get(&r, code) + 1);
         }
     } else {
-        for (size_t i = 0; i < count; i++)
-            residuals[places[i]] = (lane)golomb_get(&r, code);
+        bool are_short = code.knee != FIXED_WIDTH && CODES_A_LOAD * (code.low + 4) <= PEEKED_BITS;
+        for (size_t i = 0; i < count;) {
+            uint64_t values[CODES_A_LOAD];
+            if (are_short && i + CODES_A_LOAD <= count && read_short_codes(&r, code, values))
+                for (int k = 0; k < CODES_A_LOAD; k++)
+                    residuals[places[i++]] = (lane)values[k];
+            else
+                residuals[places[i++]] = (lane)golomb_get(&r, code);
+        }
     }
     *reader = r;
 }
