@@ -61,6 +61,7 @@ void task_end(task *t) {
     for (int i = 0; i < TASK_PINS; i++)
         if (t->pins[i])
             cache_release(take(&t->pins[i]));
+    free(take(&t->recent_leaves));
     task_report_work(t);
 }
 
@@ -94,7 +95,7 @@ k2r_status task_lock(task *t, pthread_mutex_t *lock) {
     }
 }
 
-static cache_item *pin(task *t, cache_item *item) {
+cache_item *task_pin(task *t, cache_item *item) {
     cache_item **slot = &t->pins[cache_hash(item->key) % TASK_PINS];
     cache_release(*slot);
     return *slot = item;
@@ -105,11 +106,11 @@ cache_item *task_find(task *t, cache_key key) {
     if (item && cache_same_key(item->key, key))
         return item;
     item = cache_find(key);
-    return item ? pin(t, item) : NULL;
+    return item ? task_pin(t, item) : NULL;
 }
 
 cache_item *task_keep(task *t, cache_item *item) {
-    return pin(t, cache_insert(item));
+    return task_pin(t, cache_insert(item));
 }
 
 /* The arguments may point into the current message. */

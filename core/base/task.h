@@ -25,7 +25,8 @@ typedef struct task {
     void *context;
     helper_threads *helpers; /* its helper threads, once it has had a parallel loop */
     uint64_t leaves_decoded;
-    cache_item *pins[TASK_PINS]; /* recently used cache items, found again without a lock */
+    cache_item *pins[TASK_PINS];         /* recently used cache items, found again without a lock */
+    struct recent_leaves *recent_leaves; /* the decoder's, once it needs them; one block, which the task frees */
 } task;
 
 #define SCOPED_TASK SCOPED(task_end)
@@ -65,10 +66,12 @@ k2r_status parallel_for(task *t, int64_t count, parallel_work work, void *contex
 /* Ends the helpers; task_end does this. */
 void helpers_dismiss(helper_threads **c);
 
-/* A cached item or NULL. The task keeps the reference, until its next call of either function. */
+/* A cached item or NULL. The task keeps the reference, until its next call of any of these three. */
 cache_item *task_find(task *t, cache_key key);
 /* Caches a new item, taking over the caller's reference; returns it, or the twin that another thread cached first. */
 cache_item *task_keep(task *t, cache_item *item);
+/* The same for an item that only this task is to find, and only while it is among the recently used. */
+cache_item *task_pin(task *t, cache_item *item);
 
 void set_error(task *t, k2r_status status, const char *format, ...) PRINTF_LIKE(3, 4);
 /* Appends errno's text, and picks the status by it. */

@@ -27,6 +27,7 @@ static inline code_bounds node_bounds(const node *n) {
 typedef struct {
     structure head;
     const uint8_t *leaf_bytes;
+    uint64_t serial; /* never 0, and unlike its address never used again */
     uint16_t topology;
     node nodes[];
 } leaf_tree;

@@ -135,7 +135,8 @@ static k2r_status open_tree(task *t, const structure *head, cursor bytes, struct
     SCOPED_MEMORY leaf_tree *tree = malloc(memory);
     if (!tree)
         return FAIL_MEMORY(t);
-    *tree = (leaf_tree){.head = *head, .topology = topology};
+    static _Atomic uint64_t trees_opened;
+    *tree = (leaf_tree){.head = *head, .serial = ++trees_opened, .topology = topology};
     memcpy(tree->nodes, quadrants, sizeof quadrants);
     level.count = 0;
     node *next = tree->nodes + CHILDREN;
@@ -196,6 +197,20 @@ static bool read_mask(bit_reader *r, leaf *l) {
     return true;
 }
 
+/* False if a valid cell's sum is past `range`. */
+static bool add_short_codes(const uint16_t *restrict differences, const uint16_t *restrict snapshot, uint16_t lift,
+                            uint16_t range, leaf *restrict out) {
+    for (int i = 0; i < LEAF_CELLS; i++)
+        out->u16[i] = (uint16_t)(differences[i] + snapshot[i] - lift);
+    for (int y = 0; !leaf_mask_is_full(&out->valid) && y < LEAF_SIDE; y++)
+        for (unsigned gaps = (uint16_t)~out->valid.rows[y]; gaps; gaps &= gaps - 1)
+            out->u16[y * LEAF_SIDE + __builtin_ctz(gaps)] = 0;
+    uint16_t excess = 0;
+    for (int i = 0; i < LEAF_CELLS; i++)
+        excess |= out->u16[i] > range;
+    return !excess;
+}
+
 /* The leaf holds code - snapshot's code + snapshot's range. */
 static bool read_relative(bit_reader *r, uint64_t range, const leaf_codes *snapshot, leaf *out) {
     uint64_t lift = snapshot->bounds.hi - snapshot->bounds.lo;
@@ -203,14 +218,9 @@ static bool read_relative(bit_reader *r, uint64_t range, const leaf_codes *snaps
     differences.valid = out->valid;
     if (!kernels()->decode_leaf(r, range + lift, &differences))
         return false;
-    if (differences.lane_bits == 16 && snapshot->above_lo.lane_bits == 16 && leaf_mask_is_full(&out->valid)) {
-        uint16_t most = 0;
-        for (int i = 0; i < LEAF_CELLS; i++) {
-            out->u16[i] = (uint16_t)(differences.u16[i] + snapshot->above_lo.u16[i] - lift);
-            most = MAX(most, out->u16[i]);
-        }
+    if (differences.lane_bits == 16 && snapshot->above_lo.lane_bits == 16) {
         out->lane_bits = 16;
-        return most <= range;
+        return add_short_codes(differences.u16, snapshot->above_lo.u16, (uint16_t)lift, (uint16_t)range, out);
     }
     uint64_t most = 0;
     for (int i = 0; i < LEAF_CELLS; i++) {
@@ -222,11 +232,62 @@ static bool read_relative(bit_reader *r, uint64_t range, const leaf_codes *snaps
     return most <= range;
 }
 
+enum { RECENT_ROWS = 16, ROW_LEAVES = TILE_SIDE / LEAF_SIDE };
+
+/* Work through time takes a row of leaves from many logs, which share a few snapshots. */
+struct recent_leaves {
+    struct recent_row {
+        uint64_t serial;
+        int row;
+        unsigned columns; /* a bit for each leaf that is here */
+    } rows[RECENT_ROWS];
+    int oldest;
+    struct recent_leaf {
+        uint16_t codes[LEAF_CELLS];
+        leaf_mask valid;
+        code_bounds bounds;
+    } leaves[RECENT_ROWS][ROW_LEAVES];
+};
+
+static int place_for_row(struct recent_leaves *recent, uint64_t serial, int row) {
+    for (int i = 0; i < RECENT_ROWS; i++)
+        if (recent->rows[i].serial == serial && recent->rows[i].row == row)
+            return i;
+    int place = recent->oldest;
+    recent->oldest = (place + 1) % RECENT_ROWS;
+    recent->rows[place] = (struct recent_row){serial, row, 0};
+    return place;
+}
+
+static k2r_status recall_leaf(task *t, const leaf_tree *snapshot, int column, int row, leaf_codes *out) {
+    if (!t->recent_leaves) {
+        if (!(t->recent_leaves = malloc(sizeof *t->recent_leaves)))
+            return FAIL_MEMORY(t);
+        memset(t->recent_leaves, 0, offsetof(struct recent_leaves, leaves));
+    }
+    int place = place_for_row(t->recent_leaves, snapshot->serial, row);
+    unsigned *columns = &t->recent_leaves->rows[place].columns;
+    struct recent_leaf *kept = &t->recent_leaves->leaves[place][column];
+    leaf *l = &out->above_lo;
+    if (*columns >> column & 1) {
+        memcpy(l->u16, kept->codes, sizeof kept->codes);
+        l->valid = kept->valid, l->lane_bits = 16, out->bounds = kept->bounds;
+        return K2R_OK;
+    }
+    TRY(leaf_tree_decode_leaf(t, snapshot, column, row, out));
+    if (!codes_are_flat(out->bounds) && l->lane_bits == 16) {
+        memcpy(kept->codes, l->u16, sizeof kept->codes);
+        kept->valid = l->valid, kept->bounds = out->bounds;
+        *columns |= 1U << column;
+    }
+    return K2R_OK;
+}
+
 /* Anything but the usual leaf: one with a mask, or in a log. */
 static k2r_status decode_special_leaf(task *t, const leaf_tree *tree, int column, int row, leaf_codes *out) {
     node n = leaf_tree_node_of_leaf(tree, column, row);
     if (n.kind == NODE_SHIFTED)
-        TRY(leaf_tree_decode_leaf(t, snapshot_of(tree), column, row, out));
+        TRY(recall_leaf(t, snapshot_of(tree), column, row, out));
     out->bounds = node_bounds(&n);
     if (n.kind != NODE_SPLIT)
         return K2R_OK;
@@ -240,7 +301,7 @@ static k2r_status decode_special_leaf(task *t, const leaf_tree *tree, int column
         shares_mask = may_share_mask(&n, &theirs) && bits_get_short(&r, 1);
         relative = may_be_relative(&n, &theirs) && bits_get_short(&r, 1);
         if (shares_mask || relative)
-            TRY(leaf_tree_decode_leaf(t, snapshot_of(tree), column, row, &snapshot));
+            TRY(recall_leaf(t, snapshot_of(tree), column, row, &snapshot));
     }
     leaf *l = &out->above_lo;
     l->valid = shares_mask ? snapshot.above_lo.valid : leaf_extent(&tree->head.shape, column, row);

@@ -178,6 +178,14 @@ k2r_status store_entry(task *t, const store *s, tile_address at, int depth, entr
     return store_blame(t, s, at);
 }
 
+/* One pass through a long series needs each run once, and fresh memory to keep them all costs more than the pass. So a
+ * run goes to the cache when it is loaded a second time. */
+static bool was_loaded_before(cache_key key) {
+    static _Atomic uint64_t loaded[4096];
+    uint64_t hash = cache_hash(key);
+    return atomic_exchange(&loaded[hash % COUNT_OF(loaded)], hash) == hash;
+}
+
 static k2r_status load_tile(task *t, const store *s, tile_address at, bool must_be_snapshot, tile **out) {
     const raster *r = &s->tiled;
     const level_grid *g = &s->levels[at.level].grid;
@@ -199,7 +207,8 @@ static k2r_status load_tile(task *t, const store *s, tile_address at, bool must_
     if (e.back && load_tile(t, s, at, true, &snapshot) != K2R_OK)
         return FAIL_WITHIN(t, "its snapshot at step %lld", (long long)at.plane.step);
     TRY(tile_open(t, loaded, snapshot));
-    *out = (tile *)task_keep(t, take(&loaded));
+    bool is_passing = store_is_in_runs(s) && !must_be_snapshot && !was_loaded_before(key);
+    *out = (tile *)(is_passing ? task_pin : task_keep)(t, take(&loaded));
     return K2R_OK;
 }
 
