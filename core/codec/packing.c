@@ -44,10 +44,33 @@ static scaling raised(const packing *p, scaling s, uint64_t fraction) {
     return s;
 }
 
-scaling packing_of_row(const packing *p, int row) {
+static uint64_t fraction_of_row(const packing *p, int row) {
     int at = row * p->fraction_bits;
-    return raised(p, scaling_of(p, span_of_row(p, row)),
-                  load64(p->fractions + at / 8) >> at % 8 & low_bits(p->fraction_bits));
+    return load64(p->fractions + at / 8) >> at % 8 & low_bits(p->fraction_bits);
+}
+
+scaling packing_of_row(const packing *p, int row) {
+    return raised(p, scaling_of(p, span_of_row(p, row)), fraction_of_row(p, row));
+}
+
+void packing_unpack(const packing *p, const int32_t *numbers, area a, cells out) {
+    const kernel_set *kernel = kernels();
+    if (p->span_count == 1 && !p->fraction_bits && out.stride == a.w) {
+        kernel->unpack(numbers, a.w * a.h, scaling_of(p, 0), out.type, out.values);
+        return;
+    }
+    for (int y = 0, span = span_of_row(p, (int)a.y); y < a.h; y++, numbers += a.w) {
+        int row = (int)a.y + (y << a.level);
+        while (last_row_of(p, span) < row)
+            span++;
+        scaling s = raised(p, scaling_of(p, span), fraction_of_row(p, row));
+        if (a.w > 1)
+            kernel->unpack(numbers, a.w, s, out.type, cells_at(out, 0, y).values);
+        else if (out.type == K2R_FLOAT32)
+            ((float *)out.values)[y * out.stride] = (float)scaled(s, *numbers);
+        else
+            ((double *)out.values)[y * out.stride] = scaled(s, *numbers);
+    }
 }
 
 bounds packing_bounds(const packing *p, k2r_type type, bounds numbers, int first, int last) {

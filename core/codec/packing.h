@@ -15,6 +15,8 @@ typedef struct {
 /* Fails the cursor if it is impossible. */
 packing packing_read(cursor *c, int rows);
 scaling packing_of_row(const packing *p, int row);
+/* Writes the values of an area of the tile, whose numbers come row after row. */
+void packing_unpack(const packing *p, const int32_t *numbers, area a, cells out);
 /* The keys that whole numbers within `numbers` can stand for, in rows first to last. */
 bounds packing_bounds(const packing *p, k2r_type type, bounds numbers, int first, int last);
 

@@ -64,6 +64,23 @@ static k2r_status read_folded(task *t, const tile *self, area a, int64_t fill, c
     return K2R_OK;
 }
 
+static void mark_gaps(const uint8_t *valid, area a, int64_t fill, cells out) {
+    for (int64_t y = 0; y < a.h; y++, valid += a.w) {
+        cells row = cells_at(out, 0, y);
+        for (int64_t x = 0; x < a.w; x++)
+            if (!valid[x])
+                key_store(row.type, row.values, x, fill);
+        if (row.valid)
+            memcpy(row.valid, valid, a.w);
+    }
+}
+
+static void mark_all_valid(area a, cells out) {
+    int64_t together = out.stride == a.w ? a.h : 1;
+    for (int64_t y = 0; y < a.h; y += together)
+        memset(out.valid + y * out.stride, 1, together * a.w);
+}
+
 /* A row of leaves at a time, so that the numbers stay in the nearest cache. */
 static k2r_status read_packed(task *t, const tile *self, area a, int64_t fill, cells out) {
     enum { ROOM = LEAF_SIDE * TILE_SIDE };
@@ -71,25 +88,18 @@ static k2r_status read_packed(task *t, const tile *self, area a, int64_t fill, c
     uint8_t valid[ROOM];
     bool has_gaps = self->summary.count < (uint64_t)self->shape.w * self->shape.h;
     cells numbers = {K2R_INT32, values, has_gaps ? valid : NULL, a.w};
-    const kernel_set *kernel = kernels();
     int64_t rows = ROOM / round_up(a.w, LEAF_SIDE) / LEAF_SIDE * LEAF_SIDE;
     for (int64_t top = a.y / rows * rows; top < a.y + area_extent(a).h; top += rows) {
         area part = area_within(a, (area){0, top, TILE_SIDE, rows, 0});
         if (area_is_empty(part))
             continue;
         TRY(tile_read(t, self->inner, part, 0, numbers));
-        for (int64_t y = 0; y < part.h; y++) {
-            cells to = cells_at(cells_of_part(out, a, part), 0, y);
-            kernel->unpack(values + y * a.w, a.w, packing_of_row(&self->packing, (int)(part.y + (y << a.level))),
-                           to.type, to.values);
-            for (int64_t x = 0; has_gaps && x < a.w; x++)
-                if (!valid[y * a.w + x])
-                    key_store(to.type, to.values, x, fill);
-            if (to.valid && has_gaps)
-                memcpy(to.valid, valid + y * a.w, a.w);
-            else if (to.valid)
-                memset(to.valid, 1, a.w);
-        }
+        cells to = cells_of_part(out, a, part);
+        packing_unpack(&self->packing, values, part, to);
+        if (has_gaps)
+            mark_gaps(valid, part, fill, to);
+        else if (to.valid)
+            mark_all_valid(part, to);
     }
     return K2R_OK;
 }

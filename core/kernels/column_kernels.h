@@ -27,6 +27,9 @@ struct column_kernels {
     /* Replaces the fold in each window's first row with that of the window, and spoils the rows after the last of
      * those. A sum has only `values`. */
     void (*slide)(fold_kind kind, column_folds f, sliding_windows w);
+    /* Copies rows of SORT_LANES values, and counts those of each column. NaN becomes infinite, so that it sorts last.
+     */
+    void (*gather_columns)(const double *from, int64_t rows, int64_t stride, double *lanes, double *counts);
     /* Sorts each of SORT_LANES columns, which hold no NaN. */
     void (*sort_columns)(double *values, int64_t rows);
 };

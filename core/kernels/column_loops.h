@@ -24,9 +24,21 @@ ALWAYS_INLINE void fold_row(k2r_type type, fold_kind kind, const void *restrict 
 }
 
 ALWAYS_INLINE void fold_rows_as(k2r_type type, fold_kind kind, cells c, int64_t width, int64_t rows, column_folds f) {
-    for (int64_t y = 0; y < rows; y++)
-        fold_row(type, kind, (const uint8_t *)c.values + y * c.stride * type_size(type), c.valid + y * c.stride, width,
-                 f.values, f.counts, f.spreads);
+    /* A small grid's odd columns would cost more than the rest. An extreme may see a value twice, so there the last
+     * vectors overlap the ones before. */
+    enum { LANES = 32 };
+    bool overlaps = (kind == FOLD_MIN || kind == FOLD_MAX) && width % LANES && width >= LANES;
+    int64_t last = width - LANES, head = overlaps ? round_up(last, LANES) : width;
+    for (int64_t y = 0; y < rows; y++) {
+        const uint8_t *row = (const uint8_t *)c.values + y * c.stride * type_size(type),
+                      *valid = c.valid + y * c.stride;
+        fold_row(type, kind, row, valid, head, f.values, f.counts, f.spreads);
+    }
+    for (int64_t y = 0; overlaps && y < rows; y++) {
+        int64_t first = y * c.stride + last;
+        fold_row(type, kind, (const uint8_t *)c.values + first * type_size(type), c.valid + first, LANES,
+                 f.values + last, NULL, NULL);
+    }
 }
 
 static void fold_rows(fold_kind kind, cells c, int64_t width, int64_t rows, column_folds f) {
@@ -127,6 +139,15 @@ ALWAYS_INLINE void order_pairs(double *restrict lower, double *restrict upper, i
         }
 }
 
+static void gather_columns(const double *restrict from, int64_t rows, int64_t stride, double *restrict lanes,
+                           double *restrict counts) {
+    for (int64_t y = 0; y < rows; y++, from += stride, lanes += SORT_LANES)
+        FOR_EACH_LANE (SORT_LANES) {
+            counts[x] += isnan(from[x]) ? 0 : 1;
+            lanes[x] = from[x] < INFINITY ? from[x] : INFINITY;
+        }
+}
+
 /* Batcher's merge exchange, whose comparisons do not depend on the values (Knuth's algorithm 5.2.2M). */
 static void sort_columns(double *values, int64_t rows) {
     int64_t top = rows > 1 ? INT64_C(1) << (bit_width(rows - 1) - 1) : 0;
@@ -137,4 +158,4 @@ static void sort_columns(double *values, int64_t rows) {
                             MIN(block, rows - apart - y) * SORT_LANES);
 }
 
-static const struct column_kernels COLUMN_KERNELS = {fold_rows, slide, sort_columns};
+static const struct column_kernels COLUMN_KERNELS = {fold_rows, slide, gather_columns, sort_columns};

@@ -21,19 +21,6 @@ static k2r_status one_by_one(task *t, statistic what, value_columns c, double *o
     return K2R_OK;
 }
 
-/* Nodata becomes infinite, so that it sorts last. */
-static void gather_lanes(value_columns c, int64_t first, double *restrict lanes, double *restrict counts) {
-    for (int64_t y = 0; y < c.rows; y++)
-        for (int64_t x = 0; x < c.span; x++, lanes += SORT_LANES) {
-            const double *from = c.values + y * c.stride + x + first;
-#pragma GCC unroll 1
-            for (int lane = 0; lane < SORT_LANES; lane++) {
-                counts[lane] += isnan(from[lane]) ? 0 : 1;
-                lanes[lane] = from[lane] < INFINITY ? from[lane] : INFINITY;
-            }
-        }
-}
-
 /* `column` has room for the values. */
 static double of_sorted_lane(statistic what, const double *lane, int64_t count, double *column) {
     if (count && statistic_is(what)->accumulator == BY_RANK) {
@@ -56,7 +43,9 @@ k2r_status statistic_of_columns(task *t, statistic what, value_columns c, double
     for (int64_t next = 0; next < c.width; next += SORT_LANES) {
         int64_t first = MIN(next, c.width - SORT_LANES); /* the last lanes overlap those before */
         double counts[SORT_LANES] = {0};
-        gather_lanes(c, first, lanes, counts);
+        for (int64_t x = 0; x < c.span; x++)
+            kernels()->columns->gather_columns(c.values + first + x, c.rows, c.stride, lanes + x * c.rows * SORT_LANES,
+                                               counts);
         kernels()->columns->sort_columns(lanes, size);
         for (int lane = 0; lane < SORT_LANES; lane++)
             out[first + lane] = of_sorted_lane(what, lanes + lane, (int64_t)counts[lane], lanes + size * SORT_LANES);

@@ -56,15 +56,19 @@ static bool extremes_stand(const folds *f, double lo, double hi) {
     return true;
 }
 
-bool folds_add_bounded(folds *f, k2r_type type, bounds each, int64_t count) {
+bool folds_need_only(const folds *f, k2r_type type, bounds each) {
     if (each.valid == NONE_VALID)
         return true;
     double lo = key_value(type, each.lo), hi = key_value(type, each.hi);
     if (is_extreme(f->kind))
         return extremes_stand(f, lo, hi);
-    if (each.valid != ALL_VALID || (f->what.id != STAT_COUNT && (f->kind != FOLD_SUM || lo != 0 || hi != 0)))
+    return each.valid == ALL_VALID && (f->what.id == STAT_COUNT || (f->kind == FOLD_SUM && lo == 0 && hi == 0));
+}
+
+bool folds_add_bounded(folds *f, k2r_type type, bounds each, int64_t count) {
+    if (!folds_need_only(f, type, each))
         return false;
-    for (int64_t i = 0; i < f->size; i++)
+    for (int64_t i = 0; f->of.counts && each.valid == ALL_VALID && i < f->size; i++)
         f->of.counts[i] += (double)count;
     return true;
 }

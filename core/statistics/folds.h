@@ -22,6 +22,8 @@ void folds_free(folds *f);
 /* To fold rows of stored values: clear, add, and finish. */
 void folds_clear(folds *f, scaling s);
 void folds_add(folds *f, cells rows, int64_t count);
+/* Whether rows within these bounds could be added without their values. */
+bool folds_need_only(const folds *f, k2r_type type, bounds each);
 /* Adds rows of which only the bounds are known, if those are enough. */
 bool folds_add_bounded(folds *f, k2r_type type, bounds each, int64_t count);
 void folds_finish(const folds *f, scaling s, double *out);

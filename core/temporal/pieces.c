@@ -1,6 +1,6 @@
 #include "temporal/pieces.h"
 
-enum { CACHED_BYTES = 512 << 10, WORTH_THREADS = 1 << 19 /* cells */ };
+enum { CACHED_BYTES = 512 << 10, SHARED_CACHE_BYTES = 4 << 20, WORTH_THREADS = 1 << 19 /* cells */ };
 
 /* How one axis is cut. */
 typedef struct {
@@ -72,13 +72,15 @@ k2r_status read_in_pieces(task *t, view *v, plane first, int64_t count, area a, 
     return K2R_OK;
 }
 
-/* A piece suits the processor's cache, but is at least a leaf, as that is decoded whole. If the steps of one tile would
- * crowd our own cache, each piece has to fetch them again, and then the fewer pieces the better. */
+/* A piece suits the processor's cache, but is at least a leaf, as that is decoded whole; and a few, which share the
+ * cost of finding each step's tile, if they fit the outer cache. If the steps of one tile would crowd our own cache,
+ * each piece has to fetch them again, and then the fewer pieces the better. */
 int64_t cells_in_piece(const view *series, int64_t read, int64_t held) {
     const raster *r = &series->raster;
     int64_t bytes_a_cell = held * (int64_t)sizeof(double),
             tile_bytes = MIN(r->width, TILE_SIDE) * MIN(r->height, TILE_SIDE) * MIN(type_size(r->type), 2);
     bool tiles_stay = (uint64_t)(read * tile_bytes) <= cache_read_counters().limit / 2;
-    int64_t best = tiles_stay ? CLAMP(CACHED_BYTES / bytes_a_cell, LEAF_CELLS, TILE_CELLS / LEAF_SIDE) : TILE_CELLS;
+    int64_t fewest = CLAMP(SHARED_CACHE_BYTES / bytes_a_cell, LEAF_CELLS, LEAF_CELLS * INT64_C(8));
+    int64_t best = tiles_stay ? CLAMP(CACHED_BYTES / bytes_a_cell, fewest, TILE_CELLS / LEAF_SIDE) : TILE_CELLS;
     return CLAMP(PIECE_BYTES / bytes_a_cell, 1, best);
 }

@@ -63,9 +63,9 @@ static k2r_status take_steps(task *t, batches *b, step_run run, cells *rows, int
 /* What is gathered of one group. The statistic decides which member is in use. */
 typedef struct {
     folds folds;
-    double *states; /* of a sequence */
-    double *values; /* of the steps so far; for a sequence, of the latest batch */
-    int64_t steps;  /* in `values` */
+    double *states;        /* of a sequence */
+    double *values;        /* of the steps so far; for a sequence, of the latest batch */
+    int64_t steps, stride; /* of `values` */
 } gathering;
 
 static void gathering_free(gathering *g) {
@@ -78,7 +78,9 @@ static k2r_status gathering_begin(task *t, const reduction *r, const batches *b,
     if (statistic_folds(r->what))
         return folds_allocate(t, r->what, piece_size(b), &g->folds);
     bool is_sequence = statistic_needs_time(r->what);
-    g->values = malloc((is_sequence ? b->capacity : r->groups.largest) * piece_size(b) * sizeof *g->values);
+    /* Rows that lie a power of two apart would put a whole column in the same few lines of the processor's cache. */
+    g->stride = piece_size(b) + (is_sequence || piece_size(b) % LEAF_CELLS ? 0 : SORT_LANES);
+    g->values = malloc((is_sequence ? b->capacity : r->groups.largest) * g->stride * sizeof *g->values);
     g->states = is_sequence ? calloc(piece_size(b) * statistic_is(r->what)->fold->width, sizeof *g->states) : NULL;
     return g->values && (g->states || !is_sequence) ? K2R_OK : FAIL_MEMORY(t);
 }
@@ -88,8 +90,11 @@ static int64_t skip_by_bounds(task *t, const batches *b, step_run run, folds *f)
     int64_t count = MIN(run.count, b->capacity);
     if (is_in_hand(b, run.first) || count * piece_size(b) < LEAF_CELLS)
         return 0;
-    bounds each = view_bounds_of_steps(t, b->series, (plane){run.first, b->band}, count, b->part);
-    return folds_add_bounded(f, b->series->raster.type, each, count) ? count : 0;
+    plane first = {run.first, b->band};
+    k2r_type type = b->series->raster.type;
+    if (count > 1 && !folds_need_only(f, type, view_bounds(t, b->series, first, b->part))) /* the usual end, cheaply */
+        return 0;
+    return folds_add_bounded(f, type, view_bounds_of_steps(t, b->series, first, count, b->part), count) ? count : 0;
 }
 
 static k2r_status gather_run(task *t, const reduction *r, batches *b, step_run run, scaling s, gathering *g) {
@@ -102,7 +107,10 @@ static k2r_status gather_run(task *t, const reduction *r, batches *b, step_run r
             folds_add(&g->folds, rows, count);
             continue;
         }
-        kernels()->to_physical(rows, count * piece_size(b), s, g->values + g->steps * piece_size(b));
+        int64_t together = g->stride == piece_size(b) ? count : 1;
+        for (int64_t y = 0; y < count; y += together)
+            kernels()->to_physical(cells_at(rows, 0, y), together * piece_size(b), s,
+                                   g->values + (g->steps + y) * g->stride);
         if (g->states)
             sequence_add(r->what, g->states, g->values, piece_size(b), &r->axis, run.first, count);
         else
@@ -122,7 +130,7 @@ static k2r_status reduce_group(task *t, const reduction *r, batches *b, int64_t 
     if (g->states)
         sequence_finish(r->what, g->states, size, out);
     else if (g->values)
-        return statistic_of_columns(t, r->what, (value_columns){g->values, size, g->steps, 1, size}, out);
+        return statistic_of_columns(t, r->what, (value_columns){g->values, size, g->steps, 1, g->stride}, out);
     else
         folds_finish(&g->folds, s, out);
     return K2R_OK;
