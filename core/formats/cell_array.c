@@ -2,7 +2,7 @@
  * steps. So the array is cut into strips of those shapes, each decoded once for the reads that follow. */
 #include "formats/cell_array.h"
 
-enum { STRIP_CELLS = 1 << 19, RUN_CELLS = 1 << 16, LARGE_STRIP_BYTES = 32 << 20 };
+enum { STRIP_CELLS = 1 << 19, RUN_CELLS = 1 << 16, LARGE_STRIP_BYTES = 32 << 20, FEW_TILES = 4 };
 
 /* Part of one plane, or every band of some whole steps. */
 typedef struct {
@@ -57,14 +57,16 @@ typedef struct {
     view *view;
     const strip *strip;
     cells out;
+    int64_t across, rows; /* its parts are a tile wide, and this high */
 } shared_strip;
 
-static k2r_status read_tile_of_strip(task *t, void *context, int64_t index, int worker) {
+static k2r_status read_part_of_strip(task *t, void *context, int64_t index, int worker) {
     (void)worker;
     const shared_strip *shared = context;
     area a = shared->strip->area;
-    int64_t left = a.x - (a.x + shared->view->phase_x) % TILE_SIDE + index * TILE_SIDE;
-    area part = area_within((area){left, a.y, TILE_SIDE, a.h, 0}, a);
+    int64_t left = a.x - (a.x + shared->view->phase_x) % TILE_SIDE + index % shared->across * TILE_SIDE,
+            top = a.y - (a.y + shared->view->phase_y) % shared->rows + index / shared->across * shared->rows;
+    area part = area_within((area){left, top, TILE_SIDE, shared->rows, 0}, a);
     return view_read(t, shared->view, shared->strip->first, part, cells_of_part(shared->out, a, part));
 }
 
@@ -74,8 +76,11 @@ static k2r_status compute_strip(task *t, view *v, const strip *s, cells out) {
     int threads = t->threads;
     if (a.w * a.h > STRIP_CELLS)
         t->threads = t->most_threads;
-    k2r_status status = parallel_for(t, ceil_div((a.x + v->phase_x) % TILE_SIDE + a.w, TILE_SIDE), read_tile_of_strip,
-                                     &(shared_strip){v, s, out});
+    /* A few tiles of unequal width would leave cores idle. A margin would be read again for each part. */
+    int64_t across = ceil_div((a.x + v->phase_x) % TILE_SIDE + a.w, TILE_SIDE),
+            rows = across <= FEW_TILES && !v->reach ? QUADRANT_SIDE : TILE_SIDE;
+    k2r_status status = parallel_for(t, across * ceil_div((a.y + v->phase_y) % rows + a.h, rows), read_part_of_strip,
+                                     &(shared_strip){v, s, out, across, rows});
     t->threads = threads;
     return status;
 }
