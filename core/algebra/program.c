@@ -1,5 +1,7 @@
 #include "algebra/program.h"
 
+#include <float.h>
+
 #include "algebra/evaluate.h"
 #include "kinds/overlap.h"
 
@@ -115,6 +117,15 @@ static k2r_status assign_slots(task *t, program *g) {
     return K2R_OK;
 }
 
+/* The range that a cast to a float type checks, which next to no value leaves. */
+static bool is_float_range(const instruction *all, const instruction *does) {
+    if (does->kind != TERM_OPERATION || does->op != OP_WITHIN)
+        return false;
+    const instruction *lo = &all[does->arguments[1]], *hi = &all[does->arguments[2]];
+    return lo->kind == TERM_CONSTANT && hi->kind == TERM_CONSTANT && lo->constant <= -FLT_MAX &&
+           hi->constant >= FLT_MAX;
+}
+
 static bool can_decide(const instruction *does) {
     static const operator_code deciders[] = {OP_LT,  OP_LE,     OP_EQ,     OP_NE,     OP_AND,    OP_OR, OP_MIN,
                                              OP_MAX, OP_NANMIN, OP_NANMAX, OP_ISNULL, OP_WITHIN, OP_IF};
@@ -189,7 +200,7 @@ k2r_status program_new(task *t, const instruction *instructions, int count, view
                 band_scaling(&views[i]->raster.band[view_plane_for(views[i], p).band]);
     for (g->count = 0; g->count < count; g->count++) {
         g->terms[g->count].does = instructions[g->count];
-        g->decides |= can_decide(&instructions[g->count]);
+        g->decides |= can_decide(&instructions[g->count]) && !is_float_range(instructions, &instructions[g->count]);
     }
     for (int64_t band = 0; program_only_converts(g) && band < shape.bands; band++)
         g->bands[band].units = shape.band[band].units;
