@@ -8,11 +8,11 @@ ALWAYS_INLINE void fold_row(k2r_type type, fold_kind kind, const void *restrict 
                             int64_t width, double *restrict values, double *restrict counts, double *restrict spreads) {
     for (int64_t i = 0; i < width; i++) {
         double value = cell_value(type, row, i), so_far = values[i];
-        value = valid[i] ? value : kind == FOLD_SUM ? 0 : so_far;
-        if (kind == FOLD_MIN || kind == FOLD_MAX) {
-            values[i] = kind == FOLD_MIN ? MIN(value, so_far) : MAX(value, so_far);
+        if (kind == FOLD_MIN || kind == FOLD_MAX) { /* no branch on `valid` alone, or it is not vectorised */
+            values[i] = (valid[i] != 0) & (kind == FOLD_MIN ? value < so_far : value > so_far) ? value : so_far;
             continue;
         }
+        value = valid[i] ? value : kind == FOLD_SUM ? 0 : so_far;
         counts[i] += valid[i] ? 1.0 : 0.0;
         if (kind == FOLD_SUM) {
             values[i] = so_far + value;
