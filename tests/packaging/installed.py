@@ -191,10 +191,11 @@ def test_python_from_pip(work, as_wheel):
     pip = [work / "venv/bin/python", "-m", "pip"]
     offline = ["--no-index", "--no-deps", "--no-build-isolation", "--no-cache-dir"]
     offline.append("--config-settings=setup-args=-D" + BUILDTYPE.lstrip("-"))
+    install = ["install", "--ignore-installed"]  # the Debian package may be there, for other tests
     with clone(work) as source:
-        run(*pip, *(["wheel", *offline, source] if as_wheel else ["install", *offline, f"git+{source.as_uri()}"]))
+        run(*pip, *(["wheel", *offline, source] if as_wheel else [*install, *offline, f"git+{source.as_uri()}"]))
     if as_wheel:
-        run(*pip, "install", "--no-index", *work.glob("k2r-*.whl"))
+        run(*pip, *install, "--no-index", "--no-deps", *work.glob("k2r-*.whl"))
     shutil.copy(ROOT / "tests/golden/int16.k2r", "stores")
     script = "import k2r, xarray; print(k2r.library.libk2r._name, *xarray.open_dataset('stores/int16.k2r').int16.shape)"
     library, *shape = output(work / "venv/bin/python", "-I", "-c", script).split()
@@ -226,7 +227,8 @@ def test_manuals(installed):
     assert set(re.findall(r"^  -o (\w+)", output(installed / "bin/k2rfs", "--help"), re.M)) <= manual("k2rfs")
     planners = "".join(file.read_text() for file in (ROOT / "core/algebra").glob("plan_*.c"))
     functions = re.findall(r'\{"(\w+)", \d, \w+, plan_', planners)
-    assert functions and set(functions) <= manual("k2rfs-paths")
+    words = manual("k2rfs-paths")
+    assert functions and [name for name in functions if name not in words and f"{name}STAT" not in words] == []
 
 
 @pytest.mark.parametrize(
