@@ -8,11 +8,11 @@ ALWAYS_INLINE void fold_row(k2r_type type, fold_kind kind, const void *restrict 
                             int64_t width, double *restrict values, double *restrict counts, double *restrict spreads) {
     for (int64_t i = 0; i < width; i++) {
         double value = cell_value(type, row, i), so_far = values[i];
-        if (kind == FOLD_MIN || kind == FOLD_MAX) { /* no branch on `valid` alone, or it is not vectorised */
-            values[i] = (valid[i] != 0) & (kind == FOLD_MIN ? value < so_far : value > so_far) ? value : so_far;
+        value = valid[i] ? value : kind == FOLD_SUM ? 0 : so_far;
+        if (kind == FOLD_MIN || kind == FOLD_MAX) {
+            values[i] = kind == FOLD_MIN ? MIN(value, so_far) : MAX(value, so_far);
             continue;
         }
-        value = valid[i] ? value : kind == FOLD_SUM ? 0 : so_far;
         counts[i] += valid[i] ? 1.0 : 0.0;
         if (kind == FOLD_SUM) {
             values[i] = so_far + value;
@@ -23,22 +23,30 @@ ALWAYS_INLINE void fold_row(k2r_type type, fold_kind kind, const void *restrict 
     }
 }
 
+enum { NARROW_LANES = 16 };
+
+/* An extreme may see a value twice, so the last lanes overlap those before. */
+ALWAYS_INLINE void fold_valid_extremes(k2r_type type, fold_kind kind, cells c, int64_t width, int64_t rows,
+                                       double *restrict values) {
+    for (int64_t next = 0; next < width; next += NARROW_LANES)
+        for (int64_t y = 0, first = MIN(next, width - NARROW_LANES); y < rows; y++)
+#pragma GCC unroll 1
+            for (int64_t i = 0; i < NARROW_LANES; i++) {
+                double value = cell_value(type, c.values, y * c.stride + first + i), so_far = values[first + i];
+                values[first + i] = kind == FOLD_MIN ? MIN(value, so_far) : MAX(value, so_far);
+            }
+}
+
 ALWAYS_INLINE void fold_rows_as(k2r_type type, fold_kind kind, cells c, int64_t width, int64_t rows, column_folds f) {
-    /* A small grid's odd columns would cost more than the rest. An extreme may see a value twice, so there the last
-     * vectors overlap the ones before. */
-    enum { LANES = 32 };
-    bool overlaps = (kind == FOLD_MIN || kind == FOLD_MAX) && width % LANES && width >= LANES;
-    int64_t last = width - LANES, head = overlaps ? round_up(last, LANES) : width;
-    for (int64_t y = 0; y < rows; y++) {
-        const uint8_t *row = (const uint8_t *)c.values + y * c.stride * type_size(type),
-                      *valid = c.valid + y * c.stride;
-        fold_row(type, kind, row, valid, head, f.values, f.counts, f.spreads);
+    /* With a byte of validity a vector takes 64 columns, which a small grid does not fill. */
+    bool is_narrow = width >= NARROW_LANES && width < LEAF_CELLS && width == c.stride;
+    if ((kind == FOLD_MIN || kind == FOLD_MAX) && is_narrow && !memchr(c.valid, 0, rows * width)) {
+        fold_valid_extremes(type, kind, c, width, rows, f.values);
+        return;
     }
-    for (int64_t y = 0; overlaps && y < rows; y++) {
-        int64_t first = y * c.stride + last;
-        fold_row(type, kind, (const uint8_t *)c.values + first * type_size(type), c.valid + first, LANES,
-                 f.values + last, NULL, NULL);
-    }
+    for (int64_t y = 0; y < rows; y++)
+        fold_row(type, kind, (const uint8_t *)c.values + y * c.stride * type_size(type), c.valid + y * c.stride, width,
+                 f.values, f.counts, f.spreads);
 }
 
 static void fold_rows(fold_kind kind, cells c, int64_t width, int64_t rows, column_folds f) {
