@@ -60,7 +60,7 @@ k2r_status write_readme(task *t, tree *tr, buffer *out) {
     put_example(out, "r/", name, "/range/100_.csv", "the cells of 100 and more; also any/100_ and all/100_");
     put_example(out, "r/", name, buffer_text(&zonal), "statistics under each feature; also join/, top/, clip/");
     put_example(out, "r/", name, "/coarsen/10/mean.tif", "another grid; also warp/EPSG:3857/bilinear and align/");
-    put_example(out, "r/", name, "/colors/terrain.png", "a picture; also map.html, histogram.svg, tiles/Z/X/Y.png");
+    put_example(out, "r/", name, "/map.html", "a map; also colors/terrain.png, histogram.svg, tiles/Z/X/Y.png");
     series = series ? series : "SERIES";
     put_example(out, "r/", series, "/t/0.tif", "one step, by index or date; also t/0..9, t/last and year/2020");
     put_example(out, "r/", series, "/reduce/mean.tif", "through time; also by/month/sum and rolling/7/max");

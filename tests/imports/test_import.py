@@ -10,7 +10,8 @@ import numpy as np
 import pytest
 from osgeo import gdal, ogr
 
-from support import K2R, ROOT, UTM, assert_same_raster, crs_of, read_physical, terrain, write_layer, write_raster
+from support import IS_SANITISED, K2R, ROOT, UTM
+from support import assert_same_raster, crs_of, read_physical, terrain, write_layer, write_raster
 
 TYPES = ["u1", "i1", "u2", "i2", "u4", "i4", "u8", "i8", "f4", "f8"]
 LAYOUTS = [
@@ -221,8 +222,8 @@ def test_progress_shows_on_a_terminal(work):
     assert b"100% a.k2r" in os.read(ours, 9999)
 
 
-def test_the_cluster_driver_finds_the_size_of_its_input(work):
-    """It reads that from a refusal, whose wording this guards also where Dask is absent."""
+@pytest.mark.skipif(IS_SANITISED, reason="a sanitised library loads only into a sanitised program")
+def test_the_cluster_driver_says_when_dask_is_absent(work):
     write_raster(work / "a.tif", [[1.0]])
     (work / "distributed.py").write_text("raise ImportError")
     command = [sys.executable, ROOT / "tools/k2r-cluster", "--k2r", K2R, "import", "a.tif", "-o", "a.k2r"]
