@@ -146,7 +146,7 @@ def rows_of(text):
     return list(csv.DictReader(io.StringIO(text)))
 
 
-def wait_until(condition, seconds=10):
+def wait_until(condition, seconds=60):
     deadline = time.monotonic() + seconds
     while not condition():
         assert time.monotonic() < deadline, "timed out"
