@@ -94,9 +94,9 @@ static instant time_at(const axis *a, double elapsed) {
 }
 
 static void put_time_ticks(buffer *out, const axis *a) {
-    static const int64_t short_steps[] = {SECOND,      5 * SECOND, 15 * SECOND, MINUTE,   5 * MINUTE, 15 * MINUTE,
-                                          30 * MINUTE, HOUR,       3 * HOUR,    6 * HOUR, 12 * HOUR,  DAY,
-                                          2 * DAY,     4 * DAY,    7 * DAY,     14 * DAY};
+    static const int short_steps[] = {SECOND,      5 * SECOND, 15 * SECOND, MINUTE,   5 * MINUTE, 15 * MINUTE,
+                                      30 * MINUTE, HOUR,       3 * HOUR,    6 * HOUR, 12 * HOUR,  DAY,
+                                      2 * DAY,     4 * DAY,    7 * DAY,     14 * DAY};
     double least = (a->hi - a->lo) / TICKS_WANTED, months = least / DAY / 30;
     for (size_t i = 0; i < COUNT_OF(short_steps); i++) {
         int64_t step = short_steps[i];

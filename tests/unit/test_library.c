@@ -88,7 +88,7 @@ static void note_name(void *names, const char *name, int is_directory) {
 
 static void a_directory_is_listed_and_is_no_file(void **state) {
     (void)state;
-    SCOPED_VIEW view *array = saved_series();
+    k2r_close(saved_series());
     SCOPED_BUFFER buffer names = {0};
     k2r_path *path = opened("r");
     k2r_view *v;
@@ -105,7 +105,7 @@ static void a_directory_is_listed_and_is_no_file(void **state) {
 
 static void a_cancelled_call_ends_and_can_be_made_again(void **state) {
     (void)state;
-    SCOPED_VIEW view *array = saved_series();
+    k2r_close(saved_series());
     k2r_path *path = opened("r/(sin(a))/stats.json");
     uint64_t size;
     int cancelled = 1;
