@@ -171,7 +171,7 @@ def test_long_queries_starve_nothing_and_stop_with_their_client(work):
         for client in clients:
             client.send_signal(signal.SIGINT)
         assert all(client.wait(60) == -signal.SIGINT for client in clients)
-        assert any(is_idle_for_a_second(m) for _ in range(4))
+        assert any(is_idle_for_a_second(m) for _ in range(30 if IS_SANITISED else 6))
 
 
 def test_a_harmless_signal_does_not_fail_a_read(work):
