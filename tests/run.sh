@@ -7,7 +7,7 @@ cd "$(dirname "$0")/.."
 install_build_packages
 install_packages git jq rsync mount util-linux python3-pytest python3-pytest-xdist python3-netcdf4 python3-shapely \
     python3-rasterio python3-tifffile python3-xarray python3-zarr python3-scipy python3-pyproj python3-cftime \
-    python3-pandas python3-dask python3-pil netcdf-bin
+    python3-pandas python3-dask python3-pil python3-distributed cdo
 
 # run_pytest BUILD ARGUMENT...
 run_pytest() {
@@ -67,7 +67,6 @@ for stage in "$@"; do
         run_pytest build-tsan mount/test_load.py
         ;;
     cluster)
-        install_packages python3-distributed
         build_project build
         run_pytest build cluster
         ;;
