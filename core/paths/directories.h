@@ -20,6 +20,9 @@ extern const directory_class ROOT_DIRECTORY, VIEW_DIRECTORY, JOIN_DIRECTORY, TOP
 
 /* A child starts with its parent's view, weights, layer and name. */
 k2r_status directory_node(task *t, const path_node *parent, const directory_class *class, path_node **out);
+/* The same, with a copy of `text` for the lookups within it. */
+k2r_status text_directory_node(task *t, const path_node *parent, const directory_class *class, const char *text,
+                               path_node **out);
 /* Takes over the content. */
 k2r_status file_node(task *t, const path_node *parent, content **c, path_node **out);
 /* Takes the buffer's bytes. */

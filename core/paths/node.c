@@ -66,6 +66,15 @@ k2r_status directory_node(task *t, const path_node *parent, const directory_clas
     return K2R_OK;
 }
 
+k2r_status text_directory_node(task *t, const path_node *parent, const directory_class *class, const char *text,
+                               path_node **out) {
+    SCOPED_NODE path_node *n = NULL;
+    TRY(directory_node(t, parent, class, &n));
+    TRY(node_set_text(t, &n->text, text));
+    *out = take(&n);
+    return K2R_OK;
+}
+
 k2r_status file_node(task *t, const path_node *parent, content **c, path_node **out) {
     SCOPED_CONTENT content *taken = take(c);
     TRY(directory_node(t, parent, NULL, out));

@@ -49,11 +49,7 @@ static k2r_status lookup_tile(task *t, path_node *directory, const char *name, p
         TRY(tile_content(t, directory->view, which, &c));
         return file_node(t, directory, &c, out);
     }
-    SCOPED_NODE path_node *n = NULL;
-    TRY(directory_node(t, directory, directory->directory, &n));
-    TRY(node_set_text(t, &n->text, buffer_text(&text)));
-    *out = take(&n);
-    return K2R_OK;
+    return text_directory_node(t, directory, directory->directory, buffer_text(&text), out);
 }
 
 /* Its view is the coloured one, so that all its tiles share one choice of colours. */

@@ -66,23 +66,13 @@ SELECTOR_LOOKUP(lookup_warped, make_warped)
 SELECTOR_LOOKUP(lookup_aligned, make_aligned)
 SELECTOR_LOOKUP(lookup_coarse, make_coarse)
 
-/* The directory of methods for the grid that `name` stands for. */
-static k2r_status methods_node(task *t, const path_node *directory, const char *name, const directory_class *methods,
-                               path_node **out) {
-    SCOPED_NODE path_node *n = NULL;
-    TRY(directory_node(t, directory, methods, &n));
-    TRY(node_set_text(t, &n->text, name));
-    *out = take(&n);
-    return K2R_OK;
-}
-
 static k2r_status lookup_crs(task *t, path_node *directory, const char *name, path_node **out) {
     static const directory_class methods = {.lookup = lookup_warped};
     if (has_format_suffix(name))
         return no_such_file(t, name, "a method follows the CRS, as in warp/EPSG:3857/bilinear.tif");
     SCOPED(warp_target_close) warp_target target = {0};
     TRY(warp_target_open(t, &directory->view->raster, name, &target));
-    return methods_node(t, directory, name, &methods, out);
+    return text_directory_node(t, directory, &methods, name, out);
 }
 
 static k2r_status lookup_model(task *t, path_node *directory, const char *name, path_node **out) {
@@ -92,7 +82,7 @@ static k2r_status lookup_model(task *t, path_node *directory, const char *name, 
     if (status && has_format_suffix(name) && !failure_will_pass(t))
         return no_such_file(t, name, "a method follows the raster, as in align/NAME/nearest.tif");
     TRY(status);
-    return methods_node(t, directory, name, &methods, out);
+    return text_directory_node(t, directory, &methods, name, out);
 }
 
 static k2r_status lookup_block_side(task *t, path_node *directory, const char *name, path_node **out) {
@@ -101,7 +91,7 @@ static k2r_status lookup_block_side(task *t, path_node *directory, const char *n
     if (has_format_suffix(name))
         return no_such_file(t, name, "a statistic follows the block's side, as in coarsen/4/mean.tif");
     TRY(parse_block_side(t, name, &side));
-    return methods_node(t, directory, name, &statistics, out);
+    return text_directory_node(t, directory, &statistics, name, out);
 }
 
 const directory_class WARP_DIRECTORY = {.lookup = lookup_crs};

@@ -48,23 +48,13 @@ SELECTOR_LOOKUP(lookup_shifted, make_shifted)
 SELECTOR_LOOKUP(lookup_reduced, make_reduced)
 SELECTOR_LOOKUP(lookup_rolling, make_rolling)
 
-/* A directory of statistics, which remembers its own name. */
-static k2r_status statistics_node(task *t, const path_node *parent, const directory_class *class, const char *name,
-                                  path_node **out) {
-    SCOPED_NODE path_node *n = NULL;
-    TRY(directory_node(t, parent, class, &n));
-    TRY(node_set_text(t, &n->text, name));
-    *out = take(&n);
-    return K2R_OK;
-}
-
 static k2r_status lookup_grouping(task *t, path_node *directory, const char *name, path_node **out) {
     static const directory_class class = {.lookup = lookup_reduced};
     time_grouping by;
     TRY(grouping_parse(t, name, &by));
     TRY(need_series(t, directory->view, "by/"));
     TRY(need_times(t, directory->view, "by/"));
-    return statistics_node(t, directory, &class, name, out);
+    return text_directory_node(t, directory, &class, name, out);
 }
 
 static k2r_status lookup_length(task *t, path_node *directory, const char *name, path_node **out) {
@@ -72,7 +62,7 @@ static k2r_status lookup_length(task *t, path_node *directory, const char *name,
     int64_t length;
     TRY(parse_length(t, name, &length));
     TRY(need_series(t, directory->view, "rolling/"));
-    return statistics_node(t, directory, &class, name, out);
+    return text_directory_node(t, directory, &class, name, out);
 }
 
 static k2r_status list_groupings(task *t, path_node *directory, listing *out) {
